@@ -20,6 +20,8 @@ mod error;
 
 mod parallel;
 
+mod kernels;
+
 mod formats;
 
 mod linear;

@@ -3,10 +3,11 @@
 
 use std::path::Path;
 
+use super::read::overrides;
 use super::series::{self, Request};
 use super::tree::{Node, Value};
 use super::units::{self, Quantity};
-use super::{BoundaryKind, Case, Field, FieldSource, SourceKind, TextColumn, Time, Variable, overrides, text};
+use super::{BoundaryKind, Case, Field, FieldSource, SourceKind, TextColumn, Time, Variable, text};
 
 /// A case file. What follows each NUL byte is an override.
 pub fn case_file(bytes: &[u8]) {

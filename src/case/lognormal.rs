@@ -12,7 +12,7 @@ use std::f64::consts::{PI, TAU};
 
 use rayon::prelude::*;
 
-use crate::linear::simd;
+use crate::kernels::simd;
 
 const MODES: usize = 2048;
 const LANES: usize = 16;

@@ -10,7 +10,6 @@ mod limits;
 mod lognormal;
 mod model;
 mod origin;
-mod overrides;
 mod read;
 mod series;
 mod table;

@@ -204,13 +204,13 @@ pub struct Region {
 #[derive(Clone, Debug)]
 pub struct Selection {
     /// Empty means all. On a boundary a name may also be `xmin` … `zmax`, `top`, `bottom` or `all`, as typed.
-    pub groups: Vec<Group>,
+    pub groups: Vec<GroupName>,
     /// Does not vary in time. Test it with [`Formula::holds`].
     pub condition: Option<Formula>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Group {
+pub enum GroupName {
     Name(String),
     Number(i64),
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use super::CaseArguments;
 use crate::error::Result;
 use crate::parallel::Comm;
-use crate::simulation::{Halving, Study, converge};
+use crate::simulation::converge;
+use crate::simulation::{Halving, Study};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Refine {

@@ -20,7 +20,7 @@ use clap::{CommandFactory, FromArgMatches};
 use crate::case::{Case, suggestion};
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::hdf5;
-use crate::linear::simd;
+use crate::kernels::simd;
 use crate::parallel::{self, Comm, Mpi};
 use crate::simulation::printable;
 

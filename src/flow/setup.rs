@@ -2,19 +2,19 @@
 
 use std::rc::Rc;
 
-use super::boundaries::Boundaries;
-use super::equations::{Cells, Equations};
-use super::exact::Exact;
-use super::floating::Floating;
-use super::fluid::Fluid;
-use super::perforations::bores;
-use super::rock::{Properties, Rocks, at_centre};
-use super::sources::Sources;
-use super::storage::Storage;
-use super::sums::{range, tabulate};
-use super::wells::Wells;
+use super::model::boundaries::Boundaries;
+use super::model::exact::Exact;
+use super::model::fluid::Fluid;
+use super::model::rock::{Properties, Rocks, at_centre};
+use super::model::sources::Sources;
+use super::model::storage::Storage;
+use super::solve::equations::{Cells, Equations};
+use super::solve::floating::Floating;
+use super::wells::controls::Wells;
+use super::wells::perforations::bores;
 use crate::case::{Case, InitialState, Quadrature, Time};
 use crate::error::Result;
+use crate::kernels::sums::{range, tabulate};
 use crate::mesh::Mesh;
 use crate::mesh::vector::sub;
 use crate::mfmfe::{Geometry, Medium, Method, OpenFaces, Rule};
@@ -102,7 +102,7 @@ pub fn equations<'a>(
             pressures
         }
         (_, Some(InitialState::Hydrostatic { pressure, at })) => {
-            tabulate(mesh.owned, |cell| fluid.hydrostatic(*pressure, sub(mesh.cell(cell).centre(), *at)))
+            tabulate(mesh.owned, |cell| fluid.hydrostatic(*pressure, sub(mesh.centre(cell), *at)))
         }
         _ => vec![0.0; mesh.owned],
     };

@@ -3,19 +3,12 @@
 use std::ops::Range;
 
 use super::array::{ArrayRequest, Layout};
-use super::deal::Streams;
-use super::hdf5::Reader;
-use super::names::choose;
-use super::source::Source;
+use super::hdf5::open;
+use super::stream::deal::Streams;
+use super::stream::names::choose;
+use super::stream::source::Source;
 use super::vtk;
 use crate::error::{Error, Result};
-
-/// How many numbers are read at a time.
-pub const CHUNK: u64 = 1 << 19;
-
-pub fn open(source: &Source) -> Result<Reader> {
-    Reader::open(source.path().ok_or_else(|| Error::input("HDF5 is read from files only"))?)
-}
 
 /// `None` if the array is a cell array of a mesh that another program wrote.
 pub fn parse(source: &Source, request: &ArrayRequest, streams: &mut Streams) -> Result<Option<Layout>> {

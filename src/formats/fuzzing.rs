@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use super::array::npy;
 use super::array::{ArrayRequest, Layout};
-use super::deal::Streams;
 use super::mesh::{self, Wanted};
-use super::source::Source;
-use super::{eclipse, npy, text};
+use super::stream::deal::Streams;
+use super::stream::source::Source;
+use super::{eclipse, text};
 use crate::error::Result;
 
 const CELLS: u64 = 6;

@@ -4,23 +4,22 @@
 //! Of an HDF5 array, each rank reads its own part.
 
 mod array;
-mod binary;
 mod datasets;
-mod deal;
 mod eclipse;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod gmsh;
 pub mod hdf5;
 mod mesh;
-mod names;
-mod npy;
-mod scanner;
-mod source;
+mod read_array;
+mod read_mesh;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod text;
 mod vtk;
 
-pub use array::{ArrayRequest, CellArray, read_array};
-pub use mesh::{Facet, Group, MeshSlab, read_mesh};
+pub use array::{ArrayRequest, CellArray};
+pub use mesh::{Facet, MeshGroup, MeshSlab};
+pub use read_array::read_array;
+pub use read_mesh::read_mesh;

@@ -9,23 +9,12 @@
 //! `docs/solver.md` gives the method and its reasons.
 
 mod amg;
-mod couplings;
-mod factors;
-#[cfg(feature = "hypre")]
-mod hypre;
 mod krylov;
-mod operator;
+mod matrix;
 mod precondition;
-mod product;
-mod projection;
-pub mod simd;
-mod sliced;
-mod slicing;
 mod solver;
 #[cfg(test)]
 mod tests;
-mod threads;
-mod vector;
 
-pub use couplings::{Couplings, Rows};
-pub use solver::{Outcome, Precision, Preconditioner, Settings, Solver, Target};
+pub use matrix::couplings::{Couplings, Precision, Rows};
+pub use solver::{Outcome, Preconditioner, Settings, Solver, Target};

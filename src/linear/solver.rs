@@ -3,23 +3,16 @@
 use std::time::Instant;
 
 use super::amg::Multigrid;
-use super::couplings::{Couplings, Stored, assemble};
-use super::factors::{Factors, POOL};
+use super::krylov::projection::Projection;
 use super::krylov::{ConjugateGradients, Gmres, Krylov, Pass};
-use super::operator::{Operator, power_of_two};
+use super::matrix::couplings::{Couplings, Precision, Stored, assemble};
+use super::matrix::operator::{Operator, power_of_two};
+use super::matrix::sliced::Sliced;
+use super::precondition::factors::{Factors, POOL};
 use super::precondition::{Jacobi, Precondition};
-use super::projection::Projection;
-use super::sliced::Sliced;
-use super::threads::{fill_chunks, totals, update};
-use super::vector::{Lanes, Real, Vector};
 use crate::error::Result;
-
-/// How the couplings, the preconditioner and the search directions are stored. The solution is always double.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Precision {
-    Single,
-    Double,
-}
+use crate::kernels::lanes::{Lanes, Real, Vector};
+use crate::kernels::sweeps::{fill_chunks, totals, update};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Preconditioner {
@@ -136,7 +129,7 @@ fn precondition<T: Real>(operator: &Operator<T>, kind: Preconditioner) -> Result
         Preconditioner::Amg => Ok(Box::new(Multigrid::new(operator))),
         Preconditioner::Jacobi => Ok(Box::new(Jacobi::new(operator))),
         #[cfg(feature = "hypre")]
-        Preconditioner::Hypre => Ok(Box::new(super::hypre::Boomer::new(operator)?)),
+        Preconditioner::Hypre => Ok(Box::new(super::precondition::hypre::Boomer::new(operator)?)),
         #[cfg(not(feature = "hypre"))]
         Preconditioner::Hypre => Err(crate::error::Error::input(
             "this build has no hypre: use preconditioner = \"amg\", or rebuild with `cargo build --release --features hypre`",

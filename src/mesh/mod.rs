@@ -3,37 +3,23 @@
 //! A mesh starts as a [`Piece`] on each rank: a slab of a box or of a file. Cells are then dropped, partitioned and
 //! refined, and [`Mesh::new`] adds the ghosts. No number that a cell or a point carries depends on the rank count.
 
-mod boxes;
-mod cell;
-mod components;
-mod conforming;
-mod faults;
-mod from_file;
-mod ghosts;
-mod inside;
-mod local;
-mod locate;
-mod numbering;
-mod partition;
-mod piece;
-mod quadrature;
-mod quality;
-mod refine;
-mod shape;
-mod slab_order;
-mod spatial;
+mod build;
+mod checks;
+mod distribute;
+mod geometry;
+mod search;
 #[cfg(test)]
 mod tests;
 mod topology;
-mod transfer;
-pub mod vector;
 
-pub use boxes::{BoxSpec, Distortion};
-pub use cell::Cell;
-pub use local::Mesh;
-pub use locate::{Crossing, Located};
-pub use piece::{Piece, describe_point};
-pub use shape::Shape;
-pub use slab_order::SlabOrder;
-pub use topology::Incidence;
-pub use vector::Point;
+pub use build::boxes::{BoxSpec, Distortion};
+pub use distribute::slab_order::SlabOrder;
+pub use geometry::cell::Cell;
+pub use geometry::shape::Shape;
+pub use geometry::vector;
+pub use geometry::vector::Point;
+pub use search::locate::{Crossing, Located};
+pub use topology::faces::FaceIndex;
+pub use topology::local::Mesh;
+pub use topology::neighbours::Incidence;
+pub use topology::piece::{Piece, describe_point};

@@ -2,7 +2,7 @@
 
 use super::corner::{pressure_point, sub_face_area};
 use crate::mesh::vector::{add, scale};
-use crate::mesh::{Mesh, Point};
+use crate::mesh::{FaceIndex, Mesh, Point};
 
 /// What holds on one sub-face, with outward flux `q`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,20 +52,20 @@ pub struct SubFace {
 
 /// The open faces of owned and ghost cells, and their sub-faces, in the order of the cells.
 pub struct OpenFaces {
-    /// `(cell, face)`, and the first of its sub-faces.
-    faces: Vec<((u32, u8), u32)>,
+    /// Each face, and the first of its sub-faces.
+    faces: Vec<(FaceIndex, u32)>,
     sub_faces: Vec<SubFace>,
 }
 
 impl OpenFaces {
-    /// `faces` are `(cell, face)`, sorted.
-    pub fn new(mesh: &Mesh, thickness: f64, faces: impl IntoIterator<Item = (u32, u8)>) -> Self {
+    /// `faces` are sorted.
+    pub fn new(mesh: &Mesh, thickness: f64, faces: impl IntoIterator<Item = FaceIndex>) -> Self {
         let mut open = Self { faces: Vec::new(), sub_faces: Vec::new() };
-        for (index, (cell, face)) in faces.into_iter().enumerate() {
-            open.faces.push(((cell, face), open.sub_faces.len() as u32));
+        for (index, FaceIndex { cell, face }) in faces.into_iter().enumerate() {
+            open.faces.push((FaceIndex { cell, face }, open.sub_faces.len() as u32));
             let geometry = mesh.cell(cell as usize);
             for corner in geometry.shape.faces()[face as usize].iter().map(|&corner| corner as usize) {
-                let edge = geometry.shape.corners()[corner].edge_leaving(face.into());
+                let edge = geometry.shape.corners()[corner].edge_leaving(face as usize);
                 let point =
                     add(geometry.vertices[corner], pressure_point(mesh, (geometry.shape, cell as usize), corner, edge));
                 let area = scale(sub_face_area(&geometry, corner, edge), thickness);
@@ -87,7 +87,7 @@ impl OpenFaces {
 
     /// The first sub-face of an outer face, unless it is closed. The others follow in the order of its vertices.
     pub(super) fn first_sub_face(&self, cell: usize, face: usize) -> Option<u32> {
-        let at = self.faces.binary_search_by_key(&(cell as u32, face as u8), |(key, _)| *key).ok()?;
+        let at = self.faces.binary_search_by_key(&FaceIndex::new(cell, face), |(key, _)| *key).ok()?;
         Some(self.faces[at].1)
     }
 }

@@ -4,19 +4,14 @@
 //! trapezoidal rule couples only the sub-faces around one vertex, so each vertex's fluxes follow from its own cells'
 //! pressures by a small dense solve. Fluxes are positive **out** of a cell. Pressures are differences from a datum.
 
-mod blocks;
 mod boundary;
-mod brick;
 mod corner;
-mod dense;
-mod layout;
-mod reduced;
 mod rule;
 pub mod tensor;
-mod terms;
 #[cfg(test)]
 mod tests;
 mod two_point;
+mod vertex;
 
 use std::ops::Range;
 
@@ -31,8 +26,8 @@ use crate::linear::Rows;
 use crate::mesh::vector::scale;
 use crate::mesh::{Mesh, Point};
 use crate::parallel::Comm;
-use blocks::Blocks;
 use two_point::TwoPoint;
+use vertex::blocks::Blocks;
 
 /// What the fluxes depend on. The arrays cover owned and ghost cells.
 #[derive(Clone, Copy)]
@@ -150,7 +145,7 @@ impl Method {
         leaks_at: Option<State>,
         mut take: impl FnMut(ReducedRows),
     ) {
-        let mut scratch: Vec<reduced::Scratch> =
+        let mut scratch: Vec<vertex::reduced::Scratch> =
             (0..rayon::current_num_threads()).map(|_| Default::default()).collect();
         for wave in self.runs(self.run_length()).chunks(scratch.len()) {
             let rows = wave.par_iter().zip(&mut scratch).map(|(cells, scratch)| match &self.kernel {

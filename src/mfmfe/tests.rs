@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::tensor::{self, Tensor};
 use super::*;
-use crate::linear::simd::{Level, with_level};
+use crate::kernels::simd::{Level, with_level};
 use crate::mesh::vector::{dot, norm, sub};
 use crate::mesh::{BoxSpec, Distortion, Piece, Shape};
 use crate::parallel::testing::on_ranks;

@@ -194,6 +194,14 @@ impl Comm {
         all
     }
 
+    /// Collective. The lowest rank that has the least key, if any rank has a key.
+    pub fn rank_of_least(&self, key: Option<u64>) -> Option<usize> {
+        // Signed: some MPI libraries compare unsigned integers as if they were.
+        let key = key.map(|key| key.min(i64::MAX as u64 - 1) as i64);
+        let least = Some(self.min(key.unwrap_or(i64::MAX))).filter(|&least| least < i64::MAX)?;
+        Some(self.min(if key == Some(least) { self.rank() as i64 } else { i64::MAX }) as usize)
+    }
+
     /// Collective. If any rank failed, all return the error of the lowest one that did.
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
         self.agree_on_first(result.map_err(|error| (0, error)))
@@ -202,13 +210,9 @@ impl Comm {
     /// Collective. If any rank failed, all return the error with the lowest key. With a cell's number as the key,
     /// the message does not depend on the partition.
     pub fn agree_on_first<T>(&self, result: Result<T, (u64, Error)>) -> Result<T> {
-        // Signed: some MPI libraries compare unsigned integers as if they were.
-        let key = result.as_ref().err().map(|(key, _)| (*key).min(i64::MAX as u64 - 1) as i64);
-        let first = self.min(key.unwrap_or(i64::MAX));
-        if first == i64::MAX {
+        let Some(teller) = self.rank_of_least(result.as_ref().err().map(|(key, _)| *key)) else {
             return result.map_err(|(_, error)| error);
-        }
-        let teller = self.min(if key == Some(first) { self.rank() as i64 } else { i64::MAX }) as usize;
+        };
         let mine = result.err().map(|(_, error)| error);
         let is_input = mine.as_ref().is_some_and(|error| error.kind() == ErrorKind::Input);
         let message = self.broadcast_text(teller, &mine.map(|error| error.to_string()).unwrap_or_default());

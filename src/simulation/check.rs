@@ -3,12 +3,14 @@
 use std::time::Instant;
 
 use super::describe::{self, bytes, counted, grouped};
-use super::load::Loaded;
+use super::domain::load::Loaded;
+use super::domain::memory;
 use super::setup::SetUp;
-use super::{Log, memory, threads};
+use super::{Log, threads};
 use crate::case::{Case, MILLIDARCY};
 use crate::error::Result;
-use crate::flow::{Choice, Flow, Legend, Properties, Rocks, describe_group, range};
+use crate::flow::{Choice, Flow, Legend, Properties, Rocks, describe_group};
+use crate::kernels::sums::range;
 use crate::mesh::{Mesh, describe_point};
 use crate::output::chart::number;
 use crate::parallel::Comm;

@@ -1,16 +1,14 @@
 //! A run, as a list of steps.
 
 mod check;
-mod columns;
-mod converge;
 mod describe;
-mod load;
+mod domain;
 mod log;
-mod memory;
 mod record;
 mod results;
 mod setup;
 mod stops;
+mod studies;
 mod threads;
 
 use std::path::PathBuf;
@@ -18,16 +16,16 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 pub use check::check;
-pub use converge::{Halving, Study, converge};
 pub use describe::{counted, grouped};
 pub use log::printable;
+pub use studies::converge::{Halving, Study, converge};
 
 use crate::case::Case;
 use crate::error::Result;
 use crate::flow::Flow;
 use crate::output::{Folder, Status, Summary};
 use crate::parallel::Comm;
-use load::Loaded;
+use domain::load::Loaded;
 use log::Log;
 use record::Record;
 use results::Results;

@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use crate::case::{Case, Measured, Observations, SourceKind, Trajectory};
-use crate::flow::{Arrays, Choice, Flow, range, sum};
+use crate::flow::{Arrays, Choice, Flow};
+use crate::kernels::sums::{range, sum};
 use crate::mesh::vector::dot;
 use crate::mesh::{Mesh, Point};
 use crate::output::{Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
@@ -111,7 +112,7 @@ impl<'a> Record<'a> {
         let up = case.groundwater.as_ref().map(|water| water.up(mesh.dimension)).filter(|up| *up != [0.0; 3]);
         let mut sums = sum(mesh.owned, |cell| {
             let (pores, height) =
-                (storage.pore_weight(cell, pseudo[cell]), up.map_or(0.0, |up| dot(up, mesh.cell(cell).centre())));
+                (storage.pore_weight(cell, pseudo[cell]), up.map_or(0.0, |up| dot(up, mesh.centre(cell))));
             [
                 pores,
                 pores * pressures[cell],

@@ -6,7 +6,8 @@ use super::record::{Record, pressure_and_head};
 use super::timed;
 use crate::case::{Case, OutputField, Time};
 use crate::error::{Error, Result};
-use crate::flow::{Flow, Properties, tabulate};
+use crate::flow::{Flow, Properties};
+use crate::kernels::sums::tabulate;
 use crate::mesh::{Mesh, SlabOrder};
 use crate::output::{Checkpoint, Folder, Grid, History, Solution};
 use crate::parallel::Comm;
@@ -181,8 +182,7 @@ impl<'a> Results<'a> {
         }
         let (comm, case, mesh, datum, pressures) =
             (self.comm, self.case, self.mesh, flow.equations.fluid.datum, flow.pressures());
-        let both =
-            |cell: usize| pressure_and_head(case, mesh.dimension, datum + pressures[cell], || mesh.cell(cell).centre());
+        let both = |cell: usize| pressure_and_head(case, mesh.dimension, datum + pressures[cell], || mesh.centre(cell));
         timed(&mut record.seconds.output, || {
             let of_field = |field: &OutputField| match field {
                 OutputField::Pressure => order.into_slab(comm, tabulate(mesh.owned, |cell| both(cell).0), 1),

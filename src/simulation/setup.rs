@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::load::Loaded;
+use super::domain::load::Loaded;
 use super::record::Record;
 use super::{describe, timed};
 use crate::case::Case;

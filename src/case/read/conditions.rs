@@ -7,8 +7,8 @@ use super::{Reader, each, keys};
 use crate::case::tree::Value;
 use crate::case::units::Quantity;
 use crate::case::{
-    Boundary, BoundaryKind, BoundaryPressure, Exact, Field, Formula, Group, Initial, InitialState, Selection, Source,
-    SourceKind, formula,
+    Boundary, BoundaryKind, BoundaryPressure, Exact, Field, Formula, GroupName, Initial, InitialState, Selection,
+    Source, SourceKind, formula,
 };
 use crate::error::Result;
 
@@ -19,8 +19,8 @@ impl Reader {
         let groups = section.read("on", |entry| match &entry.items()[..] {
             [] => Err(entry.expected("at least one name")),
             items => each(items, |item| match item.value() {
-                Value::Integer(number) => Ok(Group::Number(*number)),
-                _ => item.name().map(Group::Name),
+                Value::Integer(number) => Ok(GroupName::Number(*number)),
+                _ => item.name().map(GroupName::Name),
             }),
         })?;
         let condition = section.read("where", |entry| self.condition(entry))?;

@@ -5,6 +5,7 @@ mod entry;
 mod fields;
 pub(super) mod keys;
 mod mesh;
+pub mod overrides;
 mod rock;
 mod run;
 mod tables;
@@ -17,7 +18,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::calendar::Date;
 use super::tree::{self, Node};
-use super::{Case, ColumnSource, DimensionNeed, MeshSource, Note, Origin, overrides, text};
+use super::{Case, ColumnSource, DimensionNeed, MeshSource, Note, Origin, text};
 use crate::error::{Error, Result};
 use entry::{Entry, Section};
 

@@ -37,7 +37,7 @@ fn a_reservoir_becomes_si() {
 
     let Some(InitialState::Hydrostatic { pressure, .. }) = case.initial.state else { panic!("not hydrostatic") };
     assert_close(pressure, 3000.0 * PSI);
-    assert_eq!(case.boundaries[0].selection.groups, [Group::Name("xmax".into()), Group::Number(3)]);
+    assert_eq!(case.boundaries[0].selection.groups, [GroupName::Name("xmax".into()), GroupName::Number(3)]);
     let BoundaryKind::Recharge(recharge) = &case.boundaries[1].kind else { panic!("no recharge") };
     assert_close(recharge.at_time(0.0), 850.0 * 0.2 / (365.25 * DAY));
 

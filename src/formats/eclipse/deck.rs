@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::tokens::{Token, Tokens};
 use crate::error::{Error, Result};
-use crate::formats::deal::{Stream, Streams};
-use crate::formats::scanner::{DECIMAL_COMMA, shown};
-use crate::formats::source::Source;
+use crate::formats::stream::deal::{Stream, Streams};
+use crate::formats::stream::scanner::{DECIMAL_COMMA, shown};
+use crate::formats::stream::source::Source;
 
 const MOST_EDITS: usize = 100_000;
 /// Edits that are refused. Their records name the array first, but for COPYREG's.

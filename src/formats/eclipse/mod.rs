@@ -13,9 +13,9 @@ use deck::{Block, Wanted};
 use recipe::Recipe;
 
 use super::array::{ArrayRequest, CellArray};
-use super::deal::{Stream, Streams, deal};
-use super::scanner::{is_line_end, is_separator, is_space};
-use super::source::Source;
+use super::stream::deal::{Stream, Streams, deal};
+use super::stream::scanner::{is_line_end, is_separator, is_space};
+use super::stream::source::Source;
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Slabs};
 

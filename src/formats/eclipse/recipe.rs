@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::deck::{Action, Deck, Edit};
 use crate::error::{Error, Result};
 use crate::formats::array::ArrayRequest;
-use crate::formats::names::choose;
+use crate::formats::stream::names::choose;
 
 const LONGEST_RECIPE: usize = 10_000;
 /// Keywords with numbers that are no property of cells.

@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::formats::scanner::{Commas, Scanner, is_line_end, is_separator, is_space, parse_number, shown};
-use crate::formats::source::Source;
+use crate::formats::stream::scanner::{Commas, Scanner, is_line_end, is_separator, is_space, parse_number, shown};
+use crate::formats::stream::source::Source;
 
 const DEEPEST_INCLUDE: usize = 32;
 const MOST_INCLUDES: usize = 10_000;

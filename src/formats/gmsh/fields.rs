@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use crate::error::{Error, Result};
 use crate::formats::mesh::sink::MOST_ITEMS;
-use crate::formats::scanner::{DECIMAL_COMMA, Scanner, is_line_end, is_separator, shown};
-use crate::formats::source::Source;
+use crate::formats::stream::scanner::{DECIMAL_COMMA, Scanner, is_line_end, is_separator, shown};
+use crate::formats::stream::source::Source;
 
 /// How a binary file stores its numbers.
 #[derive(Clone, Copy)]

@@ -10,11 +10,11 @@ use std::collections::BTreeSet;
 use fields::{Binary, Fields};
 use rustc_hash::FxHashMap;
 
-use super::deal::Stream;
 use super::mesh::Wanted;
 use super::mesh::sink::{Kind, Label, NONE, Sink, within_limit};
-use super::names::{choose, same};
-use super::source::Source;
+use super::stream::deal::Stream;
+use super::stream::names::{choose, same};
+use super::stream::source::Source;
 use crate::error::{Error, Result};
 
 const SAVE_AGAIN: &str = "save it again with `gmsh FILE -save -format msh41 -o new.msh`";

@@ -10,6 +10,14 @@ use hdf5_metno_sys::h5p::{H5P_DEFAULT, H5Pget_virtual_count, H5Pget_virtual_file
 
 use super::{Value, block, cause, unlocked};
 use crate::error::{Error, Result};
+use crate::formats::stream::source::Source;
+
+/// How many numbers are read at a time.
+pub const CHUNK: u64 = 1 << 19;
+
+pub fn open(source: &Source) -> Result<Reader> {
+    Reader::open(source.path().ok_or_else(|| Error::input("HDF5 is read from files only"))?)
+}
 
 /// An HDF5 file, open for reading. Its errors are input errors that start with its path.
 pub struct Reader {

@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::sink::{Description, Element, NONE};
 use crate::error::{Error, Result};
-use crate::formats::deal::{Dealt, Shares, Stream};
+use crate::formats::stream::deal::{Dealt, Shares, Stream};
 use crate::parallel::{Comm, Route, Slabs};
 
 /// The rank at which equal keys meet.

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::formats::deal::{Stream, Streams};
+use crate::formats::stream::deal::{Stream, Streams};
 
 /// Fills the unused corners of an element, and stands for a place that was not found.
 pub const NONE: u64 = u64::MAX;

@@ -29,7 +29,7 @@ pub struct MeshSlab {
     /// lie inside the mesh, or be no face of any cell.
     pub facets: Vec<Facet>,
     /// The same on all ranks.
-    pub groups: Vec<Group>,
+    pub groups: Vec<MeshGroup>,
     /// For the log; the same on all ranks.
     pub notes: Vec<String>,
 }
@@ -46,7 +46,7 @@ pub struct Facet {
 
 /// A physical group of Gmsh, or the cells with one value of an integer array. It has a name, a number or both.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Group {
+pub struct MeshGroup {
     /// For an integer array, `array=value`.
     pub name: Option<String>,
     pub number: Option<i64>,

@@ -1,6 +1,6 @@
 //! The lines above a text file's numbers: comments, titles and units, and how fields are parted.
 
-use crate::formats::scanner::{is_separator, is_space};
+use crate::formats::stream::scanner::{is_separator, is_space};
 
 /// Units that a title may end with, after a comma.
 const UNITS: [&str; 15] =

@@ -4,9 +4,9 @@ use super::header::{comment, delimiter, is_padding, is_pandas_header, titles};
 use super::watch_gaps;
 use crate::error::{Error, Result};
 use crate::formats::array::{ArrayRequest, Layout, Remarks};
-use crate::formats::deal::{Stream, Streams};
-use crate::formats::names::listed;
-use crate::formats::scanner::{Commas, DECIMAL_COMMA, Scanner, is_line_end, is_space, parse_number, shown};
+use crate::formats::stream::deal::{Stream, Streams};
+use crate::formats::stream::names::listed;
+use crate::formats::stream::scanner::{Commas, DECIMAL_COMMA, Scanner, is_line_end, is_space, parse_number, shown};
 
 fn ends_number(byte: u8) -> bool {
     is_line_end(byte) || is_padding(byte) || byte == b'#'

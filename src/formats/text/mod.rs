@@ -7,9 +7,9 @@ mod table;
 use table::Column;
 
 use super::array::{ArrayRequest, Layout, Remarks};
-use super::deal::Streams;
-use super::scanner::Scanner;
-use super::source::Source;
+use super::stream::deal::Streams;
+use super::stream::scanner::Scanner;
+use super::stream::source::Source;
 use crate::error::Result;
 
 pub fn parse(source: &Source, request: &ArrayRequest, streams: &mut Streams) -> Result<Layout> {

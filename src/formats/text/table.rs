@@ -4,10 +4,10 @@ use super::header::{comment, delimiter, fields, is_padding, is_pandas_header, ti
 use super::watch_gaps;
 use crate::error::{Error, Result};
 use crate::formats::array::{ArrayRequest, Layout, Remarks};
-use crate::formats::deal::{Stream, Streams};
-use crate::formats::names::choose;
-use crate::formats::scanner::{DECIMAL_COMMA, is_line_end, is_space, parse_number, shown};
-use crate::formats::source::Source;
+use crate::formats::stream::deal::{Stream, Streams};
+use crate::formats::stream::names::choose;
+use crate::formats::stream::scanner::{DECIMAL_COMMA, is_line_end, is_space, parse_number, shown};
+use crate::formats::stream::source::Source;
 
 /// Titles, headers and units may take this many lines.
 const LONGEST_PREAMBLE: usize = 1000;

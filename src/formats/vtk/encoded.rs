@@ -8,9 +8,9 @@ use base64::Engine;
 use super::tags::skip_comment;
 use super::values::Chunks;
 use crate::error::{Error, Result};
-use crate::formats::binary::Scalar;
-use crate::formats::scanner::{Commas, Scanner, is_line_end, is_separator, shown};
-use crate::formats::source::unxz;
+use crate::formats::stream::binary::Scalar;
+use crate::formats::stream::scanner::{Commas, Scanner, is_line_end, is_separator, shown};
+use crate::formats::stream::source::unxz;
 
 /// Numbers in a chunk.
 const CHUNK: usize = 4096;

@@ -6,7 +6,7 @@ use super::GHOSTS;
 use super::values::{Piece, Values};
 use crate::error::Result;
 use crate::formats::mesh::sink::{Label, Sink};
-use crate::formats::names::{listed, same};
+use crate::formats::stream::names::{listed, same};
 
 /// An array with more values than this numbers or measures its cells.
 const MOST_VALUES: usize = 1000;

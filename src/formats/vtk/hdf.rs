@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use super::values::{Chunks, DataArray, Piece};
 use crate::error::{Error, Result};
-use crate::formats::datasets::{CHUNK, open};
 use crate::formats::hdf5::{Array, Reader};
+use crate::formats::hdf5::{CHUNK, open};
 use crate::formats::mesh::sink::MOST_ITEMS;
-use crate::formats::source::Source;
+use crate::formats::stream::source::Source;
 
 const MOST_PARTS: u64 = 1_000_000;
 

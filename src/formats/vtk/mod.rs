@@ -16,10 +16,10 @@ pub use solution::own_array;
 use values::{DataArray, Piece};
 pub use xml::xml_pieces;
 
-use super::deal::Stream;
 use super::mesh::Wanted;
 use super::mesh::sink::{Kind, NONE, POLYHEDRA, PYRAMIDS, Sink};
-use super::names::{choose, same};
+use super::stream::deal::Stream;
+use super::stream::names::{choose, same};
 use crate::error::{Error, Result};
 
 /// The array that marks the cells that another piece owns (1), or that are hidden (32).

@@ -7,8 +7,8 @@ use super::values::DataArray;
 use super::{find_array, hdf_pieces};
 use crate::error::{Error, Result};
 use crate::formats::array::{ArrayRequest, Layout};
-use crate::formats::deal::{Stream, Streams};
-use crate::formats::source::Source;
+use crate::formats::stream::deal::{Stream, Streams};
+use crate::formats::stream::source::Source;
 
 /// How many cells came from the first one's input cell.
 fn children(inputs: &DataArray, cells: u64) -> Result<u64> {

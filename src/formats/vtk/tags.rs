@@ -3,7 +3,7 @@
 use quick_xml::events::BytesStart;
 
 use crate::error::{Error, Result};
-use crate::formats::scanner::{Scanner, shown};
+use crate::formats::stream::scanner::{Scanner, shown};
 
 const LONGEST_TAG: usize = 1 << 15;
 

@@ -7,10 +7,10 @@ use super::encoded::{Ascii, Binary, Compressor, Storage};
 use super::tags::{Tag, cut, next_tag, skip_comment};
 use super::values::{Chunks, DataArray, Piece};
 use crate::error::{Error, Result};
-use crate::formats::binary::{Class, Scalar};
 use crate::formats::mesh::sink::MOST_ITEMS;
-use crate::formats::scanner::{Scanner, shown};
-use crate::formats::source::{LARGEST_RATIO, Source};
+use crate::formats::stream::binary::{Class, Scalar};
+use crate::formats::stream::scanner::{Scanner, shown};
+use crate::formats::stream::source::{LARGEST_RATIO, Source};
 
 /// Of a file, over all its pieces.
 const MOST_ARRAYS: usize = 1_000_000;

@@ -5,9 +5,9 @@
 //! points that it depends on alone, so ranks and threads choose as one would.
 
 use super::csr::{Columns, Id};
-use crate::linear::sliced::Sliced;
-use crate::linear::threads::{SLICES, fill_chunks, sweep, update};
-use crate::linear::vector::{Half, LANES, Lanes, Value, Vector};
+use crate::kernels::lanes::{Half, LANES, Lanes, Value, Vector};
+use crate::kernels::sweeps::{SLICES, fill_chunks, sweep, update};
+use crate::linear::matrix::sliced::Sliced;
 use crate::parallel::Comm;
 
 /// A point is fine, coarse, or has yet to decide: then its state is its priority, between these two.

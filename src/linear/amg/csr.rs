@@ -6,10 +6,10 @@ use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 use sprs::CsMatI;
 
-use crate::linear::sliced::Slices;
-use crate::linear::slicing::Slicer;
-use crate::linear::threads::{CHUNK, fill_chunks, map_chunks};
-use crate::linear::vector::{Half, LANES, Real, Value, Vector};
+use crate::kernels::lanes::{Half, LANES, Real, Value, Vector};
+use crate::kernels::sweeps::{CHUNK, fill_chunks, map_chunks};
+use crate::linear::matrix::sliced::Slices;
+use crate::linear::matrix::slicing::Slicer;
 use crate::parallel::{Comm, Halo};
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]

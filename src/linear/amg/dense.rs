@@ -4,7 +4,7 @@
 //! So the last one is accurate even when the matrix is all but singular.
 
 use super::csr::Matrix;
-use crate::linear::vector::Real;
+use crate::kernels::lanes::Real;
 
 pub struct Dense {
     rows: usize,

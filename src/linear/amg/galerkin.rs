@@ -8,11 +8,11 @@ use sprs::{CsMatI, TriMatI};
 use super::Transfer;
 use super::csr::{Accumulator, Columns, Csr, Entry, Matrix, append_if};
 use super::interpolate::Stencil;
-use crate::linear::simd::prefetch;
-use crate::linear::sliced::{Sliced, Slices};
-use crate::linear::slicing::Slicer;
-use crate::linear::threads::map_chunks;
-use crate::linear::vector::LANES;
+use crate::kernels::lanes::LANES;
+use crate::kernels::simd::prefetch;
+use crate::kernels::sweeps::map_chunks;
+use crate::linear::matrix::sliced::{Sliced, Slices};
+use crate::linear::matrix::slicing::Slicer;
 use crate::parallel::{Comm, Halo};
 
 /// The rows of `A P` that a coarse row needs are fetched this many coarse rows before.

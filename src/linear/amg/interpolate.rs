@@ -10,9 +10,9 @@
 //! where `r_k` is the resistance from `k` to the coarse set. This is exact along a chain of conductances.
 
 use super::csr::{Accumulator, Columns, Entry, Id, Matrix};
-use crate::linear::sliced::Sliced;
-use crate::linear::threads::{CHUNK, fill_chunks, fill_chunks_with, map_chunks};
-use crate::linear::vector::{Half, LANES};
+use crate::kernels::lanes::{Half, LANES};
+use crate::kernels::sweeps::{CHUNK, fill_chunks, fill_chunks_with, map_chunks};
+use crate::linear::matrix::sliced::Sliced;
 use crate::parallel::Halo;
 
 /// A row of `P`, by decreasing weight. Unused weights are zero, and name the first one's column.

@@ -14,11 +14,11 @@ mod smoother;
 use dense::Dense;
 use smoother::Smoother;
 
-use super::operator::Operator;
+use super::matrix::operator::Operator;
+use super::matrix::sliced::{Form, Sliced};
 use super::precondition::Precondition;
-use super::sliced::{Form, Sliced};
-use super::vector::{Real, Vector};
 use crate::error::Result;
+use crate::kernels::lanes::{Real, Vector};
 
 /// The way to the next level and back.
 struct Transfer {

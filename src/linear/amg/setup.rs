@@ -10,9 +10,9 @@ use super::csr::{Csr, Matrix};
 use super::galerkin::Restriction;
 use super::interpolate::stencils;
 use super::{Dense, Smoother, Transfer};
-use crate::linear::operator::Operator;
-use crate::linear::sliced::Sliced;
-use crate::linear::vector::Real;
+use crate::kernels::lanes::Real;
+use crate::linear::matrix::operator::Operator;
+use crate::linear::matrix::sliced::Sliced;
 use crate::parallel::Halo;
 
 /// The coarsest level has at most this many rows.

@@ -4,10 +4,10 @@
 //! `A` is the level's matrix without its small couplings, in 16 bits. Whatever is left out, the cycle is symmetric
 //! and positive definite if the coarsest level is.
 
-use crate::linear::product::Stream;
-use crate::linear::sliced::{Form, Sliced};
-use crate::linear::threads::{sweep, update};
-use crate::linear::vector::{Half, Lanes, Real, Vector};
+use crate::kernels::lanes::{Half, Lanes, Real, Vector};
+use crate::kernels::sweeps::{sweep, update};
+use crate::linear::matrix::product::Stream;
+use crate::linear::matrix::sliced::{Form, Sliced};
 
 /// The polynomial is small from here to one.
 const LOW: f32 = 0.2;

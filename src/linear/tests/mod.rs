@@ -4,8 +4,8 @@ mod problems;
 
 use problems::{Problem, UNIT, noise, norm};
 
-use super::simd::{Level, with_level};
 use super::{Precision, Preconditioner, Target};
+use crate::kernels::simd::{Level, with_level};
 use crate::parallel::Comm;
 use crate::parallel::testing::on_ranks;
 
@@ -214,7 +214,7 @@ fn every_instruction_set_and_thread_count_gives_the_same_bits() {
                 .0
         };
         for problem in [structured, scattered] {
-            let scalar = with_level(Level::Scalar, || super::threads::serially(|| solve(&problem)));
+            let scalar = with_level(Level::Scalar, || crate::kernels::sweeps::serially(|| solve(&problem)));
             assert!(distance(&problem.times(&scalar), &noise(scalar.len(), 8)) < 1.01e-6);
             for level in [Level::Avx2, Level::Avx512] {
                 assert!(with_level(level, || solve(&problem)) == scalar, "{level:?}");

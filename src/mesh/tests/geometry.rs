@@ -1,7 +1,7 @@
 //! Cells, boxes and refinement against closed forms.
 
-use super::super::vector::{add, dot, norm, sub};
 use super::*;
+use crate::mesh::geometry::vector::{add, dot, norm, sub};
 use crate::parallel::testing::on_ranks;
 
 /// The measure of the box of [`spec`], and of its side across `axis`.
@@ -16,8 +16,8 @@ fn assert_fills_the_box(comm: &Comm, mesh: &Mesh) {
     mesh.check_conforming(comm).unwrap();
     assert_close(owned_volume(comm, mesh), measures(mesh.dimension, 0).0, 1e-12);
     let tagged: Vec<_> = mesh.face_groups.iter().filter(|group| (group.cell as usize) < mesh.owned).collect();
-    let outer = mesh.boundary_faces().iter().copied().filter(|&(cell, _)| (cell as usize) < mesh.owned);
-    assert!(outer.eq(tagged.iter().map(|group| (group.cell, group.face as u8))));
+    let outer = mesh.boundary_faces().iter().copied().filter(|face| face.cell() < mesh.owned);
+    assert!(outer.eq(tagged.iter().map(|group| FaceIndex { cell: group.cell, face: group.face })));
     for side in 0..2 * mesh.dimension {
         let faces = tagged.iter().filter(|group| group.tag == side as u32 + 1);
         let area = faces.map(|group| mesh.cell(group.cell as usize).face_area_vector(group.face as usize)[side / 2]);
@@ -72,9 +72,9 @@ fn quadrature_integrates_monomials_over_the_box_and_its_boundary() {
                 let (mut inside, mut through) = (0.0, 0.0);
                 (0..mesh.owned)
                     .for_each(|cell| mesh.cell(cell).quadrature(points, |x, w| inside += w * x[1].powi(power)));
-                for &(cell, face) in mesh.boundary_faces() {
+                for &FaceIndex { cell, face } in mesh.boundary_faces() {
                     mesh.cell(cell as usize)
-                        .face_quadrature(face.into(), |x, area, _| through += area[0] * x[0] * x[1].powi(power));
+                        .face_quadrature(face as usize, |x, area, _| through += area[0] * x[0] * x[1].powi(power));
                 }
                 let expected = measures(mesh.dimension, 0).0 * 3_f64.powi(power) / f64::from(power + 1);
                 assert_close(inside, expected, 1e-12);
@@ -150,7 +150,7 @@ fn an_inner_facet_tags_both_its_cells_and_a_stray_one_none() {
         let mut file = File::of_box(comm, &spec(Shape::Quadrilateral, [2, 1, 1], RANDOM), |_| Shape::Quadrilateral);
         file.facets = vec![(vec![1, 4], 7), (vec![4, 1], 7), (vec![4, 1], 8), (vec![0, 4], 9)];
         let piece = file.piece(comm).unwrap();
-        let describe = |group: &crate::mesh::piece::FaceGroup| {
+        let describe = |group: &crate::mesh::topology::piece::FaceGroup| {
             let normal = piece.cell(group.cell as usize).face_area_vector(group.face as usize);
             [piece.serials[group.cell as usize] as f64, dot(normal, [1.0, 0.0, 0.0]), group.tag.into()]
         };

@@ -35,7 +35,11 @@ fn with_sides(comm: &Comm, mut piece: Piece) -> Piece {
                 piece.face_vertices(cell, face).all(|point| piece.points[point as usize][side / 2] == plane)
             };
             if let Some(side) = (0..2 * piece.dimension).find(lies_in) {
-                piece.face_groups.push(piece::FaceGroup { cell: cell as u32, face: face as u32, tag: side as u32 + 1 });
+                piece.face_groups.push(topology::piece::FaceGroup {
+                    cell: cell as u32,
+                    face: face as u32,
+                    tag: side as u32 + 1,
+                });
             }
         }
     }
@@ -84,7 +88,7 @@ impl File {
         for shape in Shape::ALL.into_iter().filter(|shape| shape.dimension() == spec.dimension) {
             let piece = with_sides(&alone, Piece::from_box(&alone, &BoxSpec { shape, ..spec.clone() }, None).unwrap());
             let grid = piece.grid.unwrap();
-            let place = |cell: usize| boxes::unravel(cell as u64 / grid.cells_in_one(), grid.counts);
+            let place = |cell: usize| topology::grid::unravel(cell as u64 / grid.cells_in_one(), grid.counts);
             for cell in (0..piece.count()).filter(|&cell| choose(place(cell)) == shape) {
                 file.cells.push((shape, piece.vertices(cell).iter().map(|&point| point as usize).collect()));
                 for group in piece.face_groups_of(cell) {
@@ -143,7 +147,7 @@ impl File {
             dimension: self.dimension(),
             total_cells: self.cells.len() as u64,
             types: cells.iter().map(|(shape, _)| shape.to_vtk()).collect(),
-            offsets: transfer::offsets_of(&cells.iter().map(|(shape, _)| *shape).collect::<Vec<_>>()),
+            offsets: topology::transfer::offsets_of(&cells.iter().map(|(shape, _)| *shape).collect::<Vec<_>>()),
             vertices: nodes().map(|node| used.binary_search(&node).unwrap() as u32).collect(),
             points: used.iter().map(|&node| self.points[node]).collect(),
             point_ids: used.iter().map(|&node| node as u64).collect(),

@@ -32,7 +32,7 @@ fn assorted(comm: &Comm) -> Vec<Mesh> {
 fn ghosts_and_neighbours_are_those_of_the_whole_mesh() {
     on_ranks(&[2, 7], |comm| {
         for (mesh, whole) in assorted(comm).iter().zip(assorted(&alone(comm))) {
-            let index = numbering::sorted_order(&whole.serials);
+            let index = topology::numbering::sorted_order(&whole.serials);
             let (incidence, whole_incidence) = (mesh.incidence(), whole.incidence());
             let serials =
                 |mesh: &Mesh, cells: &[u32]| cells.iter().map(|&cell| mesh.serials[cell as usize]).collect::<Vec<_>>();

@@ -1,8 +1,8 @@
 //! Faulty meshes, each with one message on any rank count.
 
-use super::super::vector::add;
 use super::*;
 use crate::error::ErrorKind;
+use crate::mesh::geometry::vector::add;
 use crate::parallel::testing::on_ranks;
 
 #[track_caller]

@@ -1,7 +1,7 @@
 //! Points and paths.
 
-use super::super::vector::{add, norm, sub};
 use super::*;
+use crate::mesh::geometry::vector::{add, norm, sub};
 use crate::parallel::testing::on_ranks;
 
 /// The serial of the cell that holds each point.

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::{Comparison, Tally};
 use crate::error::Result;
 use crate::output::chart::number;
-use crate::output::solution::VELOCITY;
-use crate::output::stored::{Stored, centre};
+use crate::output::store::solution::VELOCITY;
+use crate::output::store::stored::{Stored, centre};
 
 /// A speed that covers less than this share of the mesh in the whole run is taken for rest.
 const LEAST_TRAVEL: f64 = 1e-7;

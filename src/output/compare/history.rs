@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Comparison, Tally};
 use crate::output::Summary;
 use crate::output::chart::number;
-use crate::output::history::Table;
+use crate::output::store::history::Table;
 
 /// The solver's noise in a column follows the largest range of its kind. No range is below this share of that one.
 const SHARE_OF_KIND: f64 = 0.1;

@@ -3,7 +3,7 @@
 use super::tables::last_values;
 use super::{Page, Unit};
 use crate::output::chart::{Axis, COLOURS, Series, Style, Svg, bars, lines};
-use crate::output::history::Table;
+use crate::output::store::history::Table;
 use crate::output::{ItemKind, Status, Summary};
 
 /// Of one quantity; this bounds the page's size.

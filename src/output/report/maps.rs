@@ -5,8 +5,8 @@ use super::slices::{OUTSIDE, Slice, cut};
 use super::{Page, Unit, is_steady};
 use crate::error::Result;
 use crate::output::chart::{Frame, LETTER, Scale, Svg, WIDTH, number, shorten};
-use crate::output::solution::VELOCITY;
-use crate::output::stored::Stored;
+use crate::output::store::solution::VELOCITY;
+use crate::output::store::stored::Stored;
 use crate::output::{ItemKind, Summary};
 
 const AXES: [&str; 3] = ["x", "y", "z"];

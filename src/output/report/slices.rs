@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::mesh::Shape;
-use crate::output::stored::{Stored, centre};
+use crate::output::store::stored::{Stored, centre};
 
 /// Of all slices together. Three pictures of each, a byte a pixel at worst, keep the page small.
 const PIXELS: f64 = 650_000.0;

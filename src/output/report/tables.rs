@@ -2,7 +2,7 @@
 
 use super::{Page, Unit, is_steady};
 use crate::output::chart::{escape, number};
-use crate::output::history::Table;
+use crate::output::store::history::Table;
 use crate::output::{Status, Summary};
 
 const MOST_ROWS: usize = 500;

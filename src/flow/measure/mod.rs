@@ -1,0 +1,5 @@
+//! What is measured of a converged state: the mass budget, probes and error norms.
+
+pub mod budget;
+pub mod norms;
+pub mod probes;

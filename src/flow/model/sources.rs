@@ -1,0 +1,179 @@
+//! The case's sources, as a mass rate into each owned cell.
+
+use rayon::prelude::*;
+
+use super::select::CellSelector;
+use crate::case::{Case, Field, Formula, Origin, SourceKind};
+use crate::error::Result;
+use crate::formats::MeshGroup;
+use crate::mesh::{Located, Mesh, Point, describe_point};
+use crate::parallel::Comm;
+
+/// Cells whose Gauss points go to a formula at once.
+const BATCH: usize = 64;
+
+/// One source on one rank.
+struct Entry {
+    /// Its place in [`Sources::totals`].
+    item: usize,
+    field: Field,
+    /// The field, where it is a formula of position: that is quicker at many points.
+    formula: Option<Formula>,
+    cells: Vec<u32>,
+    /// What multiplies the field's integral over a cell. `None` for a point source, which is not integrated.
+    depth: Option<f64>,
+}
+
+pub struct Sources {
+    entries: Vec<Entry>,
+    /// The rates of the entries that are constant in time, once there are others too.
+    constant: Option<Vec<f64>>,
+    /// kg/s into each owned cell.
+    pub rates: Vec<f64>,
+    /// This rank's share of each source of the case, or of the one that `[exact]` derives.
+    pub totals: Vec<f64>,
+}
+
+/// Collective. The cell of each point, which must be in the mesh.
+pub fn locate<'a>(comm: &Comm, mesh: &Mesh, points: impl Iterator<Item = (Point, &'a Origin)>) -> Result<Vec<Located>> {
+    let (points, origins): (Vec<_>, Vec<_>) = points.unzip();
+    let outside = |at: usize| {
+        let [point, low, high] =
+            [points[at], mesh.bounds().low, mesh.bounds().high].map(|point| describe_point(point, mesh.dimension));
+        origins[at].error(format!(
+            "the point {point} is outside the mesh, or in a cell that was left out. The mesh spans {low} to {high}, in metres"
+        ))
+    };
+    mesh.locate(comm, &points).into_iter().enumerate().map(|(at, found)| found.ok_or_else(|| outside(at))).collect()
+}
+
+impl Entry {
+    fn new(item: usize, field: Field, cells: Vec<u32>, depth: Option<f64>) -> Self {
+        Self { item, formula: field.as_formula().filter(Formula::depends_on_space), field, cells, depth }
+    }
+
+    /// The rate into each of its cells. Sources take 3 Gauss points a direction.
+    fn rates(&self, mesh: &Mesh, t: f64) -> Vec<f64> {
+        let Some(depth) = self.depth else { return vec![self.field.at_time(t); self.cells.len()] };
+        let mut rates = vec![0.0; self.cells.len()];
+        let work = || (Vec::new(), Vec::new(), Vec::new());
+        rates.par_chunks_mut(BATCH).zip(self.cells.par_chunks(BATCH)).for_each_init(
+            work,
+            |(points, weights, values), (rates, cells)| {
+                points.clear();
+                weights.clear();
+                for (at, &cell) in cells.iter().enumerate() {
+                    let geometry = mesh.cell(cell as usize);
+                    let mut visit = |point, weight| {
+                        points.push(point);
+                        weights.push((at, weight));
+                    };
+                    if self.field.varies_within_cell() {
+                        geometry.quadrature(3, visit)
+                    } else {
+                        visit([0.0; 3], geometry.volume())
+                    }
+                }
+                values.resize(points.len(), 0.0);
+                match &self.formula {
+                    Some(formula) => formula.eval_many(points, t, values),
+                    None => {
+                        for ((value, &point), &(at, _)) in values.iter_mut().zip(&*points).zip(&*weights) {
+                            *value = self.field.at(point, t, cells[at] as usize, &mesh.columns);
+                        }
+                    }
+                }
+                weights.iter().zip(&*values).for_each(|(&(at, weight), value)| rates[at] += depth * weight * value);
+            },
+        );
+        rates
+    }
+}
+
+impl Sources {
+    /// Collective. `derived` has the source of `[exact]` in each rock, and that rock's cells.
+    pub fn new(
+        comm: &Comm,
+        case: &Case,
+        mesh: &Mesh,
+        groups: &[MeshGroup],
+        derived: Vec<(Field, Vec<u32>)>,
+    ) -> Result<Self> {
+        let thickness = case.mesh.thickness;
+        let items = case.sources.len() + usize::from(!derived.is_empty());
+        let points = case.sources.iter().filter_map(|source| match source.kind {
+            SourceKind::Point { at, .. } => Some((at, &source.origin)),
+            _ => None,
+        });
+        let mut located = locate(comm, mesh, points)?.into_iter();
+        let mut entries = Vec::new();
+        for (item, source) in case.sources.iter().enumerate() {
+            entries.push(match &source.kind {
+                SourceKind::Point { rate, .. } => {
+                    let mine = located.next().filter(|found| found.rank == comm.rank());
+                    Entry::new(item, rate.clone(), mine.map(|found| found.cell as u32).into_iter().collect(), None)
+                }
+                SourceKind::Volume { selection, rate } | SourceKind::Recharge { selection, rate } => {
+                    let selector = CellSelector::new(selection, groups, &source.origin)?;
+                    let selected =
+                        (0..mesh.owned as u32).into_par_iter().filter(|&cell| selector.selects(mesh, cell as usize));
+                    let cells: Vec<u32> = selected.collect();
+                    if comm.all(cells.is_empty()) {
+                        return Err(source.origin.error(
+                            "this source selects no active cell; `where` is tested at cell centres, in metres",
+                        ));
+                    }
+                    let depth = if matches!(source.kind, SourceKind::Volume { .. }) { thickness } else { 1.0 };
+                    Entry::new(item, rate.clone(), cells, Some(depth))
+                }
+            });
+        }
+        entries.extend(derived.into_iter().map(|(field, cells)| Entry::new(items - 1, field, cells, Some(thickness))));
+
+        let mut sources = Self { entries, constant: None, rates: vec![0.0; mesh.owned], totals: vec![0.0; items] };
+        sources.add(comm, mesh, 0.0, false)?;
+        sources
+            .entries
+            .iter_mut()
+            .filter(|entry| !entry.field.varies_in_time())
+            .for_each(|entry| entry.cells = Vec::new());
+        if sources.entries.iter().any(|entry| entry.field.varies_in_time()) {
+            // A derived source is one item, and may be constant in one rock only.
+            sources.constant = Some([&sources.rates[..], &sources.totals].concat());
+        }
+        Ok(sources)
+    }
+
+    /// Collective. Adds the entries that vary in time, or those that do not.
+    fn add(&mut self, comm: &Comm, mesh: &Mesh, t: f64, varying: bool) -> Result<()> {
+        let mut fault = Ok(());
+        for entry in self.entries.iter().filter(|entry| entry.field.varies_in_time() == varying) {
+            for (&cell, rate) in entry.cells.iter().zip(entry.rates(mesh, t)) {
+                let (cell, serial) = (cell as usize, mesh.serials[cell as usize]);
+                self.rates[cell] += rate;
+                self.totals[entry.item] += rate;
+                if !rate.is_finite() && fault.as_ref().err().is_none_or(|(first, _)| serial < *first) {
+                    let message = format!(
+                        "the source is not finite in {} at time {t} s; check its formula",
+                        mesh.describe_cell(cell)
+                    );
+                    fault = Err((serial, entry.field.origin.error(message)));
+                }
+            }
+        }
+        comm.agree_on_first(fault)
+    }
+
+    /// Collective. Takes the rates of the step that ends at `t`.
+    pub fn set_time(&mut self, comm: &Comm, mesh: &Mesh, t: f64) -> Result<()> {
+        let Some(constant) = &self.constant else { return Ok(()) };
+        self.rates.copy_from_slice(&constant[..mesh.owned]);
+        self.totals.copy_from_slice(&constant[mesh.owned..]);
+        self.add(comm, mesh, t, true)
+    }
+
+    /// Whether a rate comes from integrating a formula, and so has that rule's error.
+    pub fn are_integrated(&self) -> bool {
+        self.entries.iter().any(|entry| entry.field.varies_within_cell())
+    }
+}

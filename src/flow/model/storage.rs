@@ -1,0 +1,135 @@
+//! The mass in each cell, `V φ ρ`, as its mass at the datum and the change from there.
+
+use super::fluid::Fluid;
+use super::rock::{Rocks, at_centre};
+use crate::error::Result;
+use crate::kernels::sums::{sum, tabulate};
+use crate::mesh::Mesh;
+use crate::parallel::Comm;
+
+/// What stores fluid, besides its own compression.
+enum Pores {
+    Rigid,
+    /// Porosity grows as `exp(c_r p)`, with these `c_r`.
+    Exponential(Vec<f64>),
+    /// Groundwater terms: these masses a pascal.
+    Linear(Vec<f64>),
+}
+
+pub struct Storage {
+    fluid: Fluid,
+    /// `V φ ρ₀` of each owned cell, with `φ` at the datum.
+    pub pore_mass: Vec<f64>,
+    pores: Pores,
+    /// Of all ranks' cells.
+    pub volume: f64,
+}
+
+impl Storage {
+    /// Collective.
+    pub fn new(
+        comm: &Comm,
+        mesh: &Mesh,
+        rocks: &Rocks,
+        porosity: &[f64],
+        fluid: Fluid,
+        thickness: f64,
+    ) -> Result<Self> {
+        let mut pore_mass = tabulate(mesh.owned, |cell| mesh.volume(cell) * thickness);
+        let volume = comm.sum(sum(mesh.owned, |cell| [pore_mass[cell]])[0]);
+        let pores = if rocks.all().any(|rock| rock.storage.is_some()) {
+            let field = |cell| rocks.of(mesh, cell).storage.as_ref();
+            let storage = |cell| field(cell).map_or(0.0, |field| at_centre(field, mesh, cell));
+            let capacity = tabulate(mesh.owned, |cell| pore_mass[cell] * fluid.density * storage(cell));
+            let message = |cell| {
+                let origin = field(cell).map(|field| field.origin.to_string()).unwrap_or_default();
+                format!("{origin}: the specific storage of {} is negative or not finite", mesh.describe_cell(cell))
+            };
+            mesh.refuse_first(comm, mesh.owned, |cell| !(0.0..f64::INFINITY).contains(&capacity[cell]), message)?;
+            Pores::Linear(capacity)
+        } else if rocks.all().any(|rock| rock.compressibility > 0.0) {
+            Pores::Exponential(tabulate(mesh.owned, |cell| rocks.of(mesh, cell).compressibility))
+        } else {
+            Pores::Rigid
+        };
+        let growth = |cell: usize| match pores {
+            Pores::Exponential(_) => {
+                let rock = rocks.of(mesh, cell);
+                (rock.compressibility * (fluid.datum - rock.reference_pressure)).exp()
+            }
+            _ => 1.0,
+        };
+        crate::kernels::sums::update(&mut pore_mass, |cell, mass| {
+            *mass *= porosity[cell] * growth(cell) * fluid.density
+        });
+        if matches!(pores, Pores::Exponential(_)) {
+            let message = |cell| {
+                format!(
+                    "{}: rock compressibility takes the porosity of {} out of all range at {} Pa. Check the units of \
+                     its `compressibility` and `reference_pressure`",
+                    rocks.of(mesh, cell).porosity.origin,
+                    mesh.describe_cell(cell),
+                    fluid.datum
+                )
+            };
+            mesh.refuse_first(comm, mesh.owned, |cell| !(1e-20..1e20).contains(&growth(cell)), message)?;
+        }
+        Ok(Self { fluid, pore_mass, pores, volume })
+    }
+
+    /// A cell's mass less that at the datum.
+    #[inline(always)]
+    pub fn stored(&self, cell: usize, pseudo: f64) -> f64 {
+        let compressed = self.fluid.compressibility * pseudo;
+        match &self.pores {
+            Pores::Rigid => self.pore_mass[cell] * compressed,
+            Pores::Linear(capacity) => self.pore_mass[cell] * compressed + capacity[cell] * pseudo,
+            Pores::Exponential(rock) => {
+                let opened = (rock[cell] * self.fluid.pressure(pseudo)).exp_m1();
+                self.pore_mass[cell] * (compressed + (1.0 + compressed) * opened)
+            }
+        }
+    }
+
+    /// The same, for the cells from `first` on.
+    pub fn fill(&self, first: usize, pseudo: &[f64], stored: &mut [f64]) {
+        if let Pores::Rigid = self.pores {
+            let (compressibility, cells) = (self.fluid.compressibility, pseudo.iter().zip(&self.pore_mass[first..]));
+            cells.zip(stored).for_each(|((pseudo, mass), stored)| *stored = mass * (compressibility * pseudo));
+        } else {
+            (first..).zip(pseudo).zip(stored).for_each(|((cell, &pseudo), stored)| *stored = self.stored(cell, pseudo));
+        }
+    }
+
+    /// The derivative of [`Self::stored`].
+    #[inline(always)]
+    pub fn capacity(&self, cell: usize, pseudo: f64) -> f64 {
+        match &self.pores {
+            Pores::Rigid => self.pore_mass[cell] * self.fluid.compressibility,
+            Pores::Linear(capacity) => self.pore_mass[cell] * self.fluid.compressibility + capacity[cell],
+            Pores::Exponential(rock) => self.pore_weight(cell, pseudo) * (self.fluid.compressibility + rock[cell]),
+        }
+    }
+
+    /// The rock's compressibility in a cell.
+    #[inline]
+    pub fn softness(&self, cell: usize) -> f64 {
+        if let Pores::Exponential(rock) = &self.pores { rock[cell] } else { 0.0 }
+    }
+
+    /// A cell's pore volume, times `ρ₀`.
+    #[inline(always)]
+    pub fn pore_weight(&self, cell: usize, pseudo: f64) -> f64 {
+        match &self.pores {
+            Pores::Exponential(rock) => self.pore_mass[cell] * (rock[cell] * self.fluid.pressure(pseudo)).exp(),
+            _ => self.pore_mass[cell],
+        }
+    }
+
+    /// A cell's mass less its pore mass. In groundwater terms, porosity is that at a head of zero.
+    #[inline(always)]
+    pub fn mass_beyond_pores(&self, cell: usize, pseudo: f64) -> f64 {
+        let at_datum = if let Pores::Linear(capacity) = &self.pores { capacity[cell] * self.fluid.datum } else { 0.0 };
+        at_datum + self.stored(cell, pseudo)
+    }
+}

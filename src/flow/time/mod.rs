@@ -1,0 +1,4 @@
+//! Time steps: how long each is, and how it is taken.
+
+pub mod clock;
+pub mod stepper;

@@ -1,0 +1,6 @@
+//! Wells: where they meet the mesh, their index, and their controls.
+
+pub mod controls;
+pub mod equivalent_radius;
+pub mod peaceman;
+pub mod perforations;

@@ -1,0 +1,204 @@
+//! Where a well meets the mesh. Every rank knows all perforations, which are few beside the cells.
+
+use bytemuck::{Pod, Zeroable};
+use rustc_hash::FxHashMap;
+
+use super::equivalent_radius::{self, Leg};
+use super::peaceman::Stretch;
+use crate::case::{Trajectory, Well};
+use crate::error::Result;
+use crate::flow::model::fluid::Fluid;
+use crate::flow::model::sources::locate;
+use crate::mesh::vector::{add, dot, norm, scale, sub};
+use crate::mesh::{Cell, Crossing, Mesh, Point, Shape, describe_point};
+use crate::mfmfe::tensor::Tensor;
+use crate::mfmfe::{Geometry, Medium};
+use crate::parallel::Comm;
+
+/// The least `ln(r₀/r_w) + skin` that the index is given.
+const LEAST_RESISTANCE: f64 = 1e-2;
+
+/// A well's link to one cell: `q = index (ψ_bore − ψ_cell)` enters the cell.
+#[derive(Clone, Copy)]
+pub struct Perforation {
+    pub rank: usize,
+    pub cell: usize,
+    pub index: f64,
+    /// The cell's centre, from the point at which the well's pressure is taken.
+    pub offset: Point,
+}
+
+pub struct Bore {
+    /// From the top, or the start of the path. Each cell is named once.
+    pub perforations: Vec<Perforation>,
+    /// Where the well's pressure is taken.
+    pub reference: Point,
+    /// A bore too wide for its cells is given more skin. Its true `ψ` is lower by this times its rate.
+    pub added_resistance: f64,
+    /// The mean skin that a well with a pressure has beyond its own, where the method's `r₀` is within the bore.
+    pub excess_skin: f64,
+}
+
+/// A stretch of a well in one cell.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Found {
+    rank: u32,
+    cell: u32,
+    /// Which straight part of the path it is on.
+    leg: u32,
+    shape: u16,
+    is_regular: u16,
+    serial: u64,
+    input_cell: u64,
+    vertices: [Point; 8],
+    permeability: Tensor,
+    along: f64,
+    middle: Point,
+    vector: Point,
+}
+
+impl Found {
+    fn cell(&self) -> Cell {
+        Cell { shape: Shape::ALL[self.shape as usize], vertices: self.vertices }
+    }
+}
+
+/// Whether Peaceman's formula serves a stretch in a parallelepiped: it runs along an edge, and the cells beside it are
+/// of the same size.
+fn is_regular(mesh: &Mesh, cell: usize, vector: Point) -> bool {
+    let geometry = mesh.cell(cell);
+    let (faces, through) = (geometry.shape.faces().len(), |face| dot(geometry.face_area_vector(face), vector).abs());
+    let most = (0..faces).map(through).fold(0.0, f64::max);
+    let sides = || (0..faces).filter(|&face| through(face) <= 0.01 * most);
+    let is_alike = |other: u32| (mesh.volume(other as usize) / geometry.volume() - 1.0).abs() < 0.02;
+    sides().count() == 4 && sides().filter_map(|face| mesh.neighbour(cell, face)).all(is_alike)
+}
+
+/// Collective. A well's path, and all its stretches in the path's order.
+fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<(Vec<Point>, Vec<Found>)> {
+    let bounds = mesh.bounds();
+    let path = match well.trajectory {
+        Trajectory::Vertical([x, y]) if mesh.dimension == 2 => vec![[x, y, 0.0], [x, y, medium.thickness]],
+        Trajectory::Vertical([x, y]) => vec![[x, y, bounds.high[2]], [x, y, bounds.low[2]]],
+        Trajectory::Path(ref points) => points.clone(),
+    };
+    let crossings = if mesh.dimension == 2 {
+        let found = locate(comm, mesh, std::iter::once((path[0], &well.origin)))?.into_iter();
+        let mine = found.filter(|found| found.rank == comm.rank());
+        mine.map(|found| Crossing { cell: found.cell, from: path[0], to: path[1], along: 0.0 }).collect()
+    } else {
+        mesh.trace(&path)
+    };
+    let length_so_far = |sum: &mut f64, ends: &[Point]| {
+        *sum += norm(sub(ends[1], ends[0]));
+        Some(*sum)
+    };
+    let bends: Vec<f64> = path.windows(2).scan(0.0, length_so_far).take(path.len() - 2).collect();
+    let mine = crossings.into_iter().map(|Crossing { cell, from, to, along }| Found {
+        rank: comm.rank() as u32,
+        cell: cell as u32,
+        leg: bends.partition_point(|&bend| bend < along + 0.5 * norm(sub(to, from))) as u32,
+        shape: mesh.shape(cell) as u16,
+        is_regular: is_regular(mesh, cell, sub(to, from)).into(),
+        serial: mesh.serials[cell],
+        input_cell: mesh.input_cells[cell],
+        vertices: mesh.cell(cell).vertices,
+        permeability: medium.permeability[cell],
+        along,
+        middle: scale(add(from, to), 0.5),
+        vector: sub(to, from),
+    });
+    let mut found = comm.all_concatenate(&mine.collect::<Vec<_>>());
+    found.sort_by(|a, b| a.along.total_cmp(&b.along));
+    if found.is_empty() {
+        let [low, high] = [bounds.low, bounds.high].map(|corner| describe_point(corner, mesh.dimension));
+        return Err(well.origin.error(format!(
+            "well \"{}\" is outside the mesh: it meets no active cell. The mesh spans {low} to {high}, in metres",
+            well.name
+        )));
+    }
+    Ok((path, found))
+}
+
+/// Collective. The bore of each well.
+pub fn bores(
+    comm: &Comm,
+    mesh: &Mesh,
+    wells: &[Well],
+    medium: &Medium,
+    geometry: Geometry,
+    fluid: &Fluid,
+) -> Result<Vec<Bore>> {
+    let traced = wells.iter().map(|well| trace(comm, mesh, well, medium)).collect::<Result<Vec<_>>>()?;
+    // The legs that the formula does not serve, and their numbers by well and leg.
+    let (mut legs, mut numbers) = (Vec::new(), FxHashMap::default());
+    for (well, (path, found)) in traced.iter().enumerate() {
+        let runs = found.chunk_by(|a, b| a.leg == b.leg);
+        for run in
+            runs.filter(|run| geometry != Geometry::Parallelepipeds || run.iter().any(|found| found.is_regular == 0))
+        {
+            let (start, end) = (path[run[0].leg as usize], path[run[0].leg as usize + 1]);
+            let cells: Vec<_> =
+                run.iter().map(|found| (found.cell(), found.permeability, norm(found.vector))).collect();
+            numbers.insert((well, run[0].leg), legs.len());
+            legs.push(Leg::new(start, scale(sub(end, start), 1.0 / norm(sub(end, start))), &cells));
+        }
+    }
+    let factors = equivalent_radius::factors(comm, mesh, (medium.rule, geometry), &legs)?;
+    let bore = |(well, (_, found)): (usize, &(_, Vec<Found>))| {
+        let factor = |found: &Found| factors.get(&(*numbers.get(&(well, found.leg))?, found.serial)).copied();
+        let factors: Vec<f64> = found.iter().map(|found| factor(found).unwrap_or(1.0)).collect();
+        Bore::new(&wells[well], found, &factors, fluid)
+    };
+    traced.iter().enumerate().map(bore).collect()
+}
+
+impl Bore {
+    /// `factors` multiply the stretches' radii.
+    fn new(well: &Well, found: &[Found], factors: &[f64], fluid: &Fluid) -> Result<Self> {
+        let dimension = found[0].cell().shape.dimension();
+        let stretches: Vec<_> =
+            found.iter().map(|found| Stretch::new(&found.cell(), &found.permeability, found.vector)).collect();
+        let resistance = |at: usize, factor: f64| (factor * stretches[at].radius / well.radius).ln() + well.skin;
+        let resistances: Vec<f64> = (0..found.len()).map(|at| resistance(at, factors[at])).collect();
+        let is_too_wide = |&at: &usize| resistance(at, factors[at].max(1.0)) < LEAST_RESISTANCE;
+        if let Some(at) = (0..found.len()).find(is_too_wide).filter(|_| well.pressure.is_some()) {
+            return Err(well.origin.error(format!(
+                "the bore of well \"{}\" is too wide for cell {} at {}: with its skin it acts as a radius of {:.4} m, and \
+                 the cell allows {:.4} m. Use larger cells there, a smaller radius or a larger skin",
+                well.name,
+                found[at].input_cell,
+                describe_point(found[at].cell().centre(), dimension),
+                well.radius * (-well.skin).exp(),
+                factors[at].max(1.0) * stretches[at].radius * (-LEAST_RESISTANCE).exp()
+            )));
+        }
+        // A given rate lets added skin be taken out of the pressure again. At a given pressure that would be unstable.
+        let least = resistances.iter().copied().fold(LEAST_RESISTANCE, f64::min);
+        let added_skin = if well.pressure.is_none() { LEAST_RESISTANCE - least } else { 0.0 };
+        let mut reference = found[0].middle;
+        reference[2] = if dimension == 2 { 0.0 } else { well.reference_z.unwrap_or(reference[2]) };
+
+        let (mut perforations, mut places) = (Vec::<Perforation>::new(), FxHashMap::default());
+        let (mut total, mut excess) = (0.0, 0.0);
+        for ((found, stretch), resistance) in found.iter().zip(&stretches).zip(resistances) {
+            let place = *places.entry(found.serial).or_insert(perforations.len());
+            if place == perforations.len() {
+                let (rank, cell, offset) =
+                    (found.rank as usize, found.cell as usize, sub(found.cell().centre(), reference));
+                perforations.push(Perforation { rank, cell, index: 0.0, offset });
+            }
+            let conductance = stretch.conductance * fluid.density / fluid.viscosity;
+            let given = (resistance + added_skin).max(LEAST_RESISTANCE);
+            perforations[place].index += conductance / given;
+            (total, excess) = (total + conductance, excess + conductance * (given - resistance - added_skin));
+        }
+        Ok(Self { perforations, reference, added_resistance: added_skin / total, excess_skin: excess / total })
+    }
+
+    /// The perforations in this rank's cells.
+    pub fn on_rank(&self, rank: usize) -> impl Iterator<Item = &Perforation> {
+        self.perforations.iter().filter(move |perforation| perforation.rank == rank)
+    }
+}

@@ -1,0 +1,68 @@
+//! Eight numbers in double precision, side by side: the unit of the kernels that work on eight vertices at once.
+
+use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+
+pub const WIDTH: usize = 8;
+
+/// One number of each of eight vertices.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct F64x8(pub [f64; WIDTH]);
+
+impl F64x8 {
+    pub const ZERO: Self = Self([0.0; WIDTH]);
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; WIDTH])
+    }
+
+    #[inline(always)]
+    pub fn abs(mut self) -> Self {
+        for lane in 0..WIDTH {
+            self.0[lane] = self.0[lane].abs();
+        }
+        self
+    }
+
+    /// 0 in a lane that is 0, which is one that no vertex uses.
+    #[inline(always)]
+    pub fn reciprocal(mut self) -> Self {
+        for lane in 0..WIDTH {
+            self.0[lane] = if self.0[lane] == 0.0 { 0.0 } else { 1.0 / self.0[lane] };
+        }
+        self
+    }
+}
+
+macro_rules! lanewise {
+    ($name:ident, $method:ident, $op:tt) => {
+        impl $name for F64x8 {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for lane in 0..WIDTH {
+                    self.0[lane] $op other.0[lane];
+                }
+                self
+            }
+        }
+    };
+}
+lanewise!(Add, add, +=);
+lanewise!(Sub, sub, -=);
+lanewise!(Mul, mul, *=);
+
+impl AddAssign for F64x8 {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl SubAssign for F64x8 {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
+    }
+}

@@ -1,0 +1,7 @@
+//! The distributed sparse matrix, and its product with a vector.
+
+pub mod couplings;
+pub mod operator;
+pub mod product;
+pub mod sliced;
+pub mod slicing;

@@ -1,0 +1,4 @@
+//! Which rank has which cell, in the solver and in the output.
+
+pub mod partition;
+pub mod slab_order;

@@ -1,0 +1,51 @@
+//! Dealing the cells to the ranks.
+//!
+//! METIS is serial, so it gets a graph of clusters of cells, whose size does not grow with the mesh. A face weighs
+//! more the stronger its coupling is among its cell's, so that cuts cross thin layers rather than part them.
+
+mod blocks;
+mod graph;
+mod pencils;
+
+use crate::mesh::search::spatial::{Site, bisect};
+use crate::mesh::topology::piece::Piece;
+use crate::parallel::Comm;
+
+/// What cutting a face costs, given its coupling over the strongest of its cell. The bound keeps halos small.
+fn face_weight(relative_coupling: f64) -> f32 {
+    (1.0 + 9.0 * relative_coupling) as f32
+}
+
+/// How many clusters to aim at: `each` a rank, and fewer on very many ranks.
+fn cluster_count(comm: &Comm, each: u64) -> u64 {
+    let ranks = comm.size() as u64;
+    (each * ranks).min(1 << 18).max(32 * ranks)
+}
+
+impl Piece {
+    /// Collective. Moves the cells, with all that they carry, to compact parts of nearly equal size.
+    ///
+    /// The cells of a box stay in the order of their serials. Those of a file are ordered by recursive bisection.
+    pub fn partition(mut self, comm: &Comm) -> Piece {
+        if comm.size() > 1 && self.total_cells > 0 {
+            self = match pencils::Pencils::new(comm, &self) {
+                Some(pencils) => pencils.partition(comm, self),
+                None => blocks::partition(comm, self),
+            };
+        }
+        if self.grid.is_some() {
+            return self.in_serial_order();
+        }
+        let mut sites = self.sites(comm);
+        bisect(&mut sites, 4);
+        let order: Vec<u32> = sites.into_iter().map(|site| site.index).collect();
+        self = self.selector().select(&order);
+        self.order_points();
+        self
+    }
+
+    /// Collective. The cells' centres.
+    fn sites(&self, comm: &Comm) -> Vec<Site> {
+        Site::all(&self.global_bounds(comm), (0..self.count()).map(|cell| self.cell(cell).centre()))
+    }
+}

@@ -1,0 +1,13 @@
+//! A rank's cells and points, their global numbers, and how they join.
+
+pub mod components;
+pub mod face_errors;
+pub mod faces;
+pub mod fingerprint;
+pub mod ghosts;
+pub mod grid;
+pub mod local;
+pub mod neighbours;
+pub mod numbering;
+pub mod piece;
+pub mod transfer;

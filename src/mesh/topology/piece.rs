@@ -1,0 +1,249 @@
+//! A rank's share of the cells, as plain arrays.
+
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::numbering::make_dense;
+use crate::error::{Error, Result};
+use crate::mesh::geometry::cell::Cell;
+use crate::mesh::geometry::shape::Shape;
+use crate::mesh::geometry::vector::{Bounds, Point};
+use crate::mesh::topology::grid::Grid;
+use crate::parallel::Comm;
+
+/// How many cells or points make one task for a thread.
+pub const TASK: usize = 4096;
+
+/// A tag on a face of a cell. A face may have several.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+pub struct FaceGroup {
+    pub cell: u32,
+    pub face: u32,
+    pub tag: u32,
+}
+
+/// Some cells of a distributed mesh, and their points.
+#[derive(Clone, Debug, Default)]
+pub struct Piece {
+    pub dimension: usize,
+    /// The z of a 2D mesh in its file, for output. `points` have z = 0.
+    pub plane_z: f64,
+    pub shapes: Vec<Shape>,
+    /// Where each cell's run of `vertices` starts, and where the last ends.
+    pub offsets: Vec<u32>,
+    /// Indices into `points`.
+    pub vertices: Vec<u32>,
+    pub points: Vec<Point>,
+    /// Dense in `0..total_points`, whatever the rank count.
+    pub point_ids: Vec<u64>,
+    /// Each cell's place in the output: dense in `0..total_cells`.
+    pub serials: Vec<u64>,
+    /// Each cell's index in the input. Children keep their parent's.
+    pub input_cells: Vec<u64>,
+    /// A tag for each cell, or none at all.
+    pub groups: Vec<u32>,
+    /// Sorted. Only a mesh from a file has any.
+    pub face_groups: Vec<FaceGroup>,
+    /// Arrays of one value a cell, which travel with the cells. Every rank has the same number of them.
+    pub columns: Vec<Vec<f64>>,
+    pub total_cells: u64,
+    pub total_points: u64,
+    /// What remains known of the box that the cells came from.
+    pub(in crate::mesh) grid: Option<Grid>,
+    /// The thickness of the thinnest cell of a file that was dropped. A gap so narrow is no fault.
+    pub(in crate::mesh) thinnest_dropped: Option<f64>,
+}
+
+/// A position as `(x, y)` or `(x, y, z)`, without the digits of round-off.
+pub fn describe_point(point: Point, dimension: usize) -> String {
+    let number = |value: &f64| {
+        let rounded = format!("{value:.9e}").parse().unwrap_or(*value) + 0.0;
+        if rounded == 0.0 || (1e-5..1e12).contains(&rounded.abs()) {
+            format!("{rounded}")
+        } else {
+            format!("{rounded:e}")
+        }
+    };
+    format!("({})", point[..dimension].iter().map(number).collect::<Vec<_>>().join(", "))
+}
+
+impl Piece {
+    /// No cells, of the same mesh.
+    pub(in crate::mesh) fn empty_like(&self) -> Self {
+        Self {
+            dimension: self.dimension,
+            plane_z: self.plane_z,
+            offsets: vec![0],
+            columns: vec![Vec::new(); self.columns.len()],
+            total_cells: self.total_cells,
+            total_points: self.total_points,
+            grid: self.grid,
+            thinnest_dropped: self.thinnest_dropped,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.shapes.len()
+    }
+
+    #[inline]
+    pub fn shape(&self, cell: usize) -> Shape {
+        self.shapes[cell]
+    }
+
+    /// A cell's vertices, as indices into `points`.
+    #[inline]
+    pub fn vertices(&self, cell: usize) -> &[u32] {
+        &self.vertices[self.offsets[cell] as usize..self.offsets[cell + 1] as usize]
+    }
+
+    /// The vertices of a face of a cell, as indices into `points`.
+    #[inline]
+    pub fn face_vertices(&self, cell: usize, face: usize) -> impl Iterator<Item = u32> + Clone + '_ {
+        let vertices = self.vertices(cell);
+        self.shapes[cell].faces()[face].iter().map(move |&k| vertices[k as usize])
+    }
+
+    #[inline]
+    pub fn cell(&self, cell: usize) -> Cell {
+        let mut vertices = [[0.0; 3]; 8];
+        for (slot, &point) in vertices.iter_mut().zip(self.vertices(cell)) {
+            *slot = self.points[point as usize];
+        }
+        Cell { shape: self.shapes[cell], vertices }
+    }
+
+    /// Where a cell's pressure lives.
+    #[inline]
+    pub fn centre(&self, cell: usize) -> Point {
+        self.cell(cell).centre()
+    }
+
+    /// In 2D, the area.
+    #[inline]
+    pub fn volume(&self, cell: usize) -> f64 {
+        self.cell(cell).volume()
+    }
+
+    /// Visits each point and weight of a rule with 2 or 3 Gauss points a direction, or of like degree.
+    #[inline]
+    pub fn quadrature(&self, cell: usize, points_a_direction: usize, visit: impl FnMut(Point, f64)) {
+        self.cell(cell).quadrature(points_a_direction, visit);
+    }
+
+    /// Collective. The bounding box of all ranks' points.
+    pub fn global_bounds(&self, comm: &Comm) -> Bounds {
+        let mut bounds = Bounds::of(self.points.iter().copied());
+        comm.min_each(&mut bounds.low);
+        comm.max_each(&mut bounds.high);
+        bounds
+    }
+
+    /// The tags of a cell's faces.
+    pub fn face_groups_of(&self, cell: usize) -> &[FaceGroup] {
+        let rest = &self.face_groups[self.face_groups.partition_point(|group| (group.cell as usize) < cell)..];
+        &rest[..rest.iter().take_while(|group| group.cell as usize == cell).count()]
+    }
+
+    /// "cell N at (x, y, z)", with N the cell's index in the input, counted from 0.
+    pub fn describe_cell(&self, cell: usize) -> String {
+        format!("cell {} at {}", self.input_cells[cell], describe_point(self.cell(cell).centre(), self.dimension))
+    }
+
+    /// Collective. The name of the cell of lowest serial, among the first `cells` of all ranks, that passes a test.
+    pub fn name_first(&self, comm: &Comm, cells: usize, test: impl Fn(usize) -> bool + Sync) -> Option<String> {
+        self.say_of_first(comm, cells, test, |cell| self.describe_cell(cell))
+    }
+
+    /// Collective. What its owner has to say of that cell.
+    pub fn say_of_first(
+        &self,
+        comm: &Comm,
+        cells: usize,
+        test: impl Fn(usize) -> bool + Sync,
+        words: impl FnOnce(usize) -> String,
+    ) -> Option<String> {
+        let passing = (0..cells).into_par_iter().with_min_len(TASK).filter(|&cell| test(cell));
+        let first = passing.min_by_key(|&cell| self.serials[cell]);
+        let teller = comm.rank_of_least(first.map(|cell| self.serials[cell]))?;
+        Some(comm.broadcast_text(teller, &first.filter(|_| comm.rank() == teller).map(words).unwrap_or_default()))
+    }
+
+    /// Collective. Fails with the message for the cell of lowest serial among the first `cells` that `is_faulty`.
+    pub fn refuse_first(
+        &self,
+        comm: &Comm,
+        cells: usize,
+        is_faulty: impl Fn(usize) -> bool + Sync,
+        message: impl FnOnce(usize) -> String,
+    ) -> Result<()> {
+        self.say_of_first(comm, cells, is_faulty, message).map_or(Ok(()), |message| Err(Error::input(message)))
+    }
+
+    /// Collective. Refuses a cell that is tangled or flat, or names a node twice. The constructors have done so;
+    /// call it after refining, which can expose a hexahedron that is tangled inside.
+    pub fn check_cells(&self, comm: &Comm) -> Result<()> {
+        let repeats = |cell: usize| {
+            let vertices = self.vertices(cell);
+            (1..vertices.len()).any(|k| vertices[..k].contains(&vertices[k]))
+        };
+        let message = |cell: usize| {
+            let (name, geometry) = (self.describe_cell(cell), self.cell(cell));
+            let shape = geometry.shape.name();
+            if repeats(cell) {
+                return format!(
+                    "{name} is a {shape} that names a node twice. Write a collapsed cell as the triangle, \
+                     tetrahedron or wedge that it is, or remove it"
+                );
+            }
+            let determinant = |k: &usize| geometry.corner_determinant(*k);
+            let worst = (0..geometry.points().len()).min_by(|a, b| determinant(a).total_cmp(&determinant(b)));
+            let corner = describe_point(geometry.vertices[worst.unwrap_or(0)], self.dimension);
+            let fault = if geometry.worst_corner() < -1e-6 { "tangled" } else { "flat" };
+            format!(
+                "{name} is a {fault} {shape}: its corner at {corner} encloses no positive volume. Every corner \
+                 must be convex: check the order of the cell's nodes, or remesh or distort less there"
+            )
+        };
+        self.refuse_first(comm, self.count(), |cell| !self.cell(cell).is_valid() || repeats(cell), message)
+    }
+
+    /// Collective. Refuses a point that is not finite.
+    pub(in crate::mesh) fn check_points(&self, comm: &Comm, remedy: &str) -> Result<()> {
+        let is_finite = |point: &Point| point.iter().all(|x| x.is_finite());
+        let all_finite = self.points.iter().all(is_finite);
+        let bad_point = |cell: usize| self.cell(cell).vertices.into_iter().find(|point| !is_finite(point));
+        let message = |cell: usize| {
+            let point = describe_point(bad_point(cell).unwrap_or_default(), self.dimension);
+            format!("cell {} has a vertex at {point}, which is not finite. {remedy}", self.input_cells[cell])
+        };
+        self.refuse_first(comm, if all_finite { 0 } else { self.count() }, |cell| bad_point(cell).is_some(), message)
+    }
+
+    /// Turns a cell inside out. Its faces are renumbered, so tag them afterwards.
+    pub(in crate::mesh) fn mirror(&mut self, cell: usize) {
+        let start = self.offsets[cell] as usize;
+        for (k, &image) in self.shapes[cell].mirror().iter().enumerate().filter(|&(k, &image)| k < image as usize) {
+            self.vertices.swap(start + k, start + image as usize);
+        }
+    }
+
+    /// Collective. Drops the cells that are not `kept`, and their points. The others keep their order.
+    pub fn keep(&mut self, comm: &Comm, kept: &[bool]) {
+        assert_eq!(kept.len(), self.count());
+        if comm.all(!kept.contains(&false)) {
+            return;
+        }
+        if self.grid.is_none() {
+            let dropped = (0..self.count()).filter(|&cell| !kept[cell]).map(|cell| self.cell(cell).thickness());
+            self.thinnest_dropped = Some(comm.min(dropped.chain(self.thinnest_dropped).fold(f64::INFINITY, f64::min)));
+        }
+        let cells: Vec<u32> = (0..self.count() as u32).filter(|&cell| kept[cell as usize]).collect();
+        *self = self.selector().select(&cells);
+        self.total_cells = make_dense(comm, &mut self.serials);
+        self.total_points = make_dense(comm, &mut self.point_ids);
+    }
+}

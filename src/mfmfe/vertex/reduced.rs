@@ -1,0 +1,274 @@
+//! The reduced pressure matrix `B A⁻¹ Bᵀ`: how each cell's outflow grows with the pressures around its vertices.
+
+use std::ops::Range;
+
+use super::blocks::{Blocks, WORK, Work};
+use super::brick;
+use super::layout::{Batch, Slot, VertexRun};
+use crate::kernels::f64x8::{F64x8, WIDTH};
+use crate::kernels::simd;
+use crate::linear::Rows;
+use crate::mfmfe::boundary::STOPPED_LEAK;
+use crate::mfmfe::{Condition, ReducedRows, State};
+
+/// A coupling this small beside its two cells' diagonals is round-off, and is not stored.
+const ROUND_OFF: f64 = 1e-14;
+
+/// Where one corner's row of its vertex's matrix lies.
+#[derive(Clone, Copy, Default)]
+struct CornerRow {
+    group: u32,
+    first_slot: u32,
+    /// In the local matrices. The row has one entry a slot, and then its sum.
+    start: u32,
+    /// 0 for a corner that the cell does not have, or that has no flux.
+    slots: u16,
+    lane: u8,
+    brick: bool,
+}
+
+/// What a thread keeps from one run of cells to the next.
+#[derive(Default)]
+pub struct Scratch {
+    /// The matrix of each batch of vertices.
+    local: Vec<F64x8>,
+    corners: Vec<[CornerRow; 8]>,
+    /// Where each column is in the row being summed.
+    place: Vec<u16>,
+}
+
+impl Blocks {
+    pub fn reduce(
+        &self,
+        cells: Range<usize>,
+        density: f64,
+        conditions: &[Condition],
+        leaks_at: Option<State>,
+        scratch: &mut Scratch,
+    ) -> ReducedRows {
+        let size = |batch: &Batch| batch.slots.len() * (batch.slots.len() + 1);
+        let batches = || {
+            self.groups.iter().enumerate().flat_map(|(at, group)| group.touching(cells.clone()).map(move |b| (at, b)))
+        };
+        let Scratch { local, corners, .. } = scratch;
+        local.clear();
+        local.reserve(batches().map(|(_, batch)| size(batch)).sum());
+        corners.clear();
+        corners.resize(cells.len(), [CornerRow::default(); 8]);
+        WORK.with_borrow_mut(|work| {
+            for (index, batch) in batches() {
+                let (group, start, slots) = (&self.groups[index], local.len(), batch.slots.len());
+                local.resize(start + size(batch), F64x8::ZERO);
+                match (batch.brick, self.symmetric) {
+                    (true, true) => self.brick_matrix::<true>(index, batch, &mut local[start..]),
+                    (true, false) => self.brick_matrix::<false>(index, batch, &mut local[start..]),
+                    _ => {
+                        self.factor_at_unit_density(index, batch, (density, conditions, leaks_at), work);
+                        simd::dispatch(
+                            #[inline(always)]
+                            || local_matrix(group, batch, conditions, work, &mut local[start..]),
+                        );
+                    }
+                }
+                group.each_corner(batch, &cells, |lane, k, cell, slot| {
+                    corners[cell - cells.start][slot.corner as usize] = CornerRow {
+                        group: index as u32,
+                        first_slot: batch.slots.start as u32,
+                        start: (start + k * (slots + 1)) as u32,
+                        slots: slots as u16,
+                        lane: lane as u8,
+                        brick: batch.brick,
+                    };
+                });
+            }
+        });
+        self.sum_rows(scratch, density)
+    }
+
+    /// As [`local_matrix`], for a batch of bricks' vertices.
+    fn brick_matrix<const SYMMETRIC: bool>(&self, index: usize, batch: &Batch, local: &mut [F64x8]) {
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                let brick = self.factor_brick::<SYMMETRIC>(index, batch, None, &mut [F64x8::ZERO; 12]);
+                for column in 0..8 {
+                    let outflows = brick.response(column);
+                    for row in 0..8 {
+                        local[9 * row + column] = outflows[row];
+                    }
+                }
+                tidy(local, 8, SYMMETRIC);
+            },
+        );
+    }
+
+    fn factor_at_unit_density(
+        &self,
+        index: usize,
+        batch: &Batch,
+        (density, conditions, leaks_at): (f64, &[Condition], Option<State>),
+        work: &mut Work,
+    ) {
+        let openings = &self.groups[index].openings[batch.openings.clone()];
+        work.stopped.clear();
+        if let Some(state) = leaks_at.filter(|_| !openings.is_empty()) {
+            self.eliminate(index, batch, state, work);
+        }
+        self.assemble(index, batch, None, work);
+        for (at, opening) in openings.iter().enumerate() {
+            let (lane, unknown) = (opening.lane as usize, opening.unknown as usize);
+            match conditions[opening.sub_face as usize] {
+                Condition::Outflow(_) => work.matrix.prescribe(lane, unknown, 0.0, &mut work.flux),
+                Condition::Pressure { resistance, .. } => {
+                    let openness = if work.stopped.get(at) == Some(&true) { STOPPED_LEAK } else { 1.0 };
+                    work.matrix.at(unknown, unknown).0[lane] += density * resistance / openness;
+                }
+            }
+        }
+        work.matrix.factor();
+    }
+
+    /// Adds the row of a cell inside a box, whose 26 neighbours have fixed places, unless those are not in order.
+    #[inline]
+    fn add_brick_row(&self, corners: &[CornerRow; 8], local: &[F64x8], density: f64, rows: &mut Rows) -> bool {
+        const OFFSETS: [usize; 8] = [0, 1, 3, 4, 9, 10, 12, 13];
+        let (mut columns, mut values) = ([0; 27], [0.0; 27]);
+        for k in 0..8 {
+            let corner = &corners[brick::CORNERS[k]];
+            let cells = &self.groups[corner.group as usize].cells[corner.first_slot as usize..][..8];
+            let (entries, lane) = (&local[corner.start as usize..][..8], corner.lane as usize % WIDTH);
+            for j in 0..8 {
+                columns[13 + OFFSETS[j] - OFFSETS[k]] = cells[j][lane];
+                values[13 + OFFSETS[j] - OFFSETS[k]] += entries[j].0[lane];
+            }
+        }
+        if !columns.is_sorted() {
+            return false;
+        }
+        let mut count = 0;
+        for at in 0..27 {
+            let value = values[at];
+            (columns[count], values[count]) = (columns[at], density * value);
+            count += usize::from(value != 0.0);
+        }
+        rows.columns.extend_from_slice(&columns[..count]);
+        rows.values.extend_from_slice(&values[..count]);
+        rows.starts.push(rows.columns.len() as u32);
+        true
+    }
+
+    /// Adds up each cell's corners.
+    fn sum_rows(&self, Scratch { local, corners, place }: &mut Scratch, density: f64) -> ReducedRows {
+        const ABSENT: u16 = u16::MAX;
+        let mut rows = Rows { starts: vec![0], columns: Vec::new(), values: Vec::new() };
+        let guess = corners.len() * if self.dimension == 2 { 12 } else { 26 };
+        rows.columns.reserve(guess);
+        rows.values.reserve(guess);
+        let mut row_sums = Vec::with_capacity(corners.len());
+        place.resize(self.cells, ABSENT);
+        let (mut row, mut order) = (Vec::<(u32, f64)>::new(), Vec::<usize>::new());
+        for corners in &*corners {
+            if corners.iter().all(|corner| corner.brick) && self.add_brick_row(corners, local, density, &mut rows) {
+                row_sums.push(0.0);
+                continue;
+            }
+            row.clear();
+            let mut row_sum = 0.0;
+            for corner in corners.iter().filter(|corner| corner.slots > 0) {
+                let (slots, lane) = (corner.slots as usize, corner.lane as usize % WIDTH);
+                let cells = &self.groups[corner.group as usize].cells[corner.first_slot as usize..][..slots];
+                let values = &local[corner.start as usize..][..=slots];
+                row_sum += values[slots].0[lane];
+                for (cells, values) in cells.iter().zip(values) {
+                    let (column, value) = (cells[lane], values.0[lane]);
+                    if value == 0.0 {
+                        continue;
+                    }
+                    match place[column as usize] {
+                        ABSENT => {
+                            place[column as usize] = row.len() as u16;
+                            row.push((column, value));
+                        }
+                        at => row[at as usize].1 += value,
+                    }
+                }
+            }
+            // In a box, the order that sorted the last row sorts this one.
+            if order.len() != row.len() || !order.is_sorted_by_key(|&at| row[at].0) {
+                order.clear();
+                order.extend(0..row.len());
+                order.sort_unstable_by_key(|&at| row[at].0);
+            }
+            row.iter().for_each(|&(column, _)| place[column as usize] = ABSENT);
+            rows.columns.extend(order.iter().map(|&at| row[at].0));
+            rows.values.extend(order.iter().map(|&at| density * row[at].1));
+            rows.starts.push(rows.columns.len() as u32);
+            row_sums.push(density * row_sum);
+        }
+        ReducedRows { couplings: rows, row_sums }
+    }
+}
+
+/// Fills a batch's matrices, less their diagonals, a column at a time: the outflows at a unit pressure in one cell.
+/// The row sums are those at a unit pressure in all cells, so they are exactly zero away from pressure boundaries.
+#[inline(always)]
+fn local_matrix(group: &VertexRun, batch: &Batch, conditions: &[Condition], work: &mut Work, local: &mut [F64x8]) {
+    let (slots, size, openings) = (batch.slots.len(), batch.unknowns, &group.openings[batch.openings.clone()]);
+    let unknown = |slot: &Slot, i: usize| (slot.unknowns[i] as usize).min(size);
+    let flux = &mut work.flux[..];
+    for column in 0..slots + usize::from(!openings.is_empty()) {
+        flux.fill(F64x8::ZERO);
+        if column < slots && batch.alike {
+            let slot = &group.pattern(batch, 0)[column];
+            (0..3).for_each(|i| flux[unknown(slot, i)] = F64x8::splat(slot.outward[i].into()));
+        } else if column < slots {
+            for lane in 0..batch.lanes {
+                let slot = &group.pattern(batch, lane)[column];
+                (0..3).for_each(|i| flux[unknown(slot, i)].0[lane] = slot.outward[i].into());
+            }
+        }
+        for opening in openings {
+            let drive = &mut flux[opening.unknown as usize].0[opening.lane as usize];
+            match conditions[opening.sub_face as usize] {
+                Condition::Outflow(_) => *drive = 0.0,
+                Condition::Pressure { .. } if column == slots => *drive = 1.0,
+                Condition::Pressure { .. } => {}
+            }
+        }
+        work.matrix.solve(flux);
+        // A symmetric matrix is mirrored, which makes it so to the last bit.
+        let first = if work.matrix.symmetric && column < slots { column } else { 0 };
+        for row in first..slots {
+            let entry = &mut local[row * (slots + 1) + column];
+            if batch.alike {
+                let slot = &group.pattern(batch, 0)[row];
+                (0..3).for_each(|i| *entry += flux[unknown(slot, i)] * F64x8::splat(slot.outward[i].into()));
+            } else {
+                for lane in 0..batch.lanes {
+                    entry.0[lane] =
+                        super::blocks::corner_fluxes(&group.pattern(batch, lane)[row], flux, lane).iter().sum();
+                }
+            }
+        }
+    }
+    tidy(local, slots, work.matrix.symmetric);
+}
+
+/// Drops round-off and the diagonal, and mirrors the lower triangle of a symmetric matrix.
+#[inline(always)]
+fn tidy(local: &mut [F64x8], slots: usize, symmetric: bool) {
+    let at = |row: usize, column: usize| row * (slots + 1) + column;
+    for row in 0..slots {
+        for column in 0..row {
+            let least = local[at(row, row)] * local[at(column, column)] * F64x8::splat(ROUND_OFF * ROUND_OFF);
+            let above = local[if symmetric { at(row, column) } else { at(column, row) }];
+            for (place, mut entry) in [(at(row, column), local[at(row, column)]), (at(column, row), above)] {
+                for lane in 0..WIDTH {
+                    entry.0[lane] = if entry.0[lane] * entry.0[lane] <= least.0[lane] { 0.0 } else { entry.0[lane] };
+                }
+                local[place] = entry;
+            }
+        }
+    }
+    (0..slots).for_each(|row| local[at(row, row)] = F64x8::ZERO);
+}

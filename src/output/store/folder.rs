@@ -1,0 +1,129 @@
+//! A run's output folder: nothing in it is lost that is not ours to lose.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::draft::{remove_drafts, replace, sync};
+use super::lock::Lock;
+use super::names::{CASE, CASE_AS_RUN, CHECKPOINT, DATA, HISTORY, INDEX, REPORT, XDMF};
+use super::ownership::{CASE_MARK, check_replaceable, in_the_way, is_input, result_files};
+use crate::error::{Error, Result};
+use crate::formats::hdf5::cannot_write;
+use crate::output::{Status, Summary};
+use crate::parallel::Comm;
+
+/// An output folder, locked until this is dropped.
+pub struct Folder {
+    comm: Comm,
+    directory: PathBuf,
+    inputs: Vec<PathBuf>,
+    /// On the root only.
+    lock: Option<Lock>,
+}
+
+impl Folder {
+    /// Collective. Makes and locks the folder, and changes no result in it. It is refused if the run would replace one
+    /// of its `inputs`, a file that is not ours, or, without `restart` or `overwrite`, an unfinished run's checkpoint.
+    pub fn open(comm: &Comm, directory: &Path, restart: bool, overwrite: bool, inputs: &[PathBuf]) -> Result<Self> {
+        if directory.to_str().is_none() {
+            let name = directory.display();
+            return Err(Error::input(format!("HDF5 needs a path in UTF-8, and {name} is not. Choose another with -o")));
+        }
+        let lock = comm.on_root(|| Lock::take(directory).inspect(|_| remove_drafts(&directory.join(DATA))))?;
+        let folder = Self { comm: comm.clone(), directory: directory.into(), inputs: inputs.into(), lock };
+        folder.on_root(|| folder.check_contents(restart || overwrite))?;
+        Ok(folder)
+    }
+
+    /// Refuses a folder where the run would destroy something.
+    fn check_contents(&self, has_leave: bool) -> Result<()> {
+        let (directory, results) = (&self.directory, result_files(&self.directory));
+        check_replaceable(directory, results.iter().map(String::as_str).chain(self.case_name()), &self.inputs)?;
+        if self.path(DATA).exists() && !self.path(DATA).is_dir() {
+            return Err(in_the_way(&self.path(DATA), "is not a folder"));
+        }
+        let finished = || Summary::read(directory).is_ok_and(|summary| summary.status == Status::Finished);
+        if !has_leave && self.path(CHECKPOINT).exists() && !finished() {
+            return Err(Error::input(format!(
+                "{} holds the checkpoint of an unfinished run. Go on from it with --restart, discard it with \
+                 --overwrite, or choose another output folder with -o",
+                directory.display()
+            )));
+        }
+        Ok(())
+    }
+
+    /// Where the case as run goes, unless both names are inputs.
+    fn case_name(&self) -> Option<&'static str> {
+        [CASE, CASE_AS_RUN].into_iter().find(|name| !is_input(&self.path(name), &self.inputs))
+    }
+
+    pub fn directory(&self) -> &Path {
+        &self.directory
+    }
+
+    pub(in crate::output) fn path(&self, name: &str) -> PathBuf {
+        self.directory.join(name)
+    }
+
+    /// Collective. Removes an earlier run's results.
+    pub fn clear(&self) -> Result<()> {
+        self.on_root(|| {
+            let extras = [REPORT, CASE_AS_RUN].into_iter().filter(|name| self.is_ours(name)).map(String::from);
+            self.remove(result_files(&self.directory).into_iter().chain(extras))
+        })
+    }
+
+    /// Collective. Removes what is left of an earlier solution.
+    pub fn clear_solution(&self) -> Result<()> {
+        let is_of_solution = |name: &String| name == INDEX || name == XDMF || name.starts_with(DATA);
+        self.on_root(|| self.remove(result_files(&self.directory).into_iter().filter(is_of_solution)))
+    }
+
+    /// Whether there is such a file, and the run may remove it.
+    fn is_ours(&self, name: &str) -> bool {
+        self.path(name).exists() && check_replaceable(&self.directory, [name], &self.inputs).is_ok()
+    }
+
+    fn remove(&self, names: impl Iterator<Item = String>) -> Result<()> {
+        for name in names {
+            fs::remove_file(self.path(&name)).map_err(|error| cannot_write(&self.path(&name), error))?;
+            if name.starts_with(DATA) {
+                fs::remove_dir(self.path(DATA)).ok();
+            }
+        }
+        Ok(())
+    }
+
+    /// Collective. Writes the root's `text` as `case.toml`, or as `case.as-run.toml` if that is the run's input. If
+    /// `keeps_earlier`, one that is there stays.
+    pub fn write_case(&self, text: &str, keeps_earlier: bool) -> Result<()> {
+        self.on_root(|| {
+            let text = format!("{CASE_MARK}\n{}", text.trim_start_matches(CASE_MARK).trim_start_matches('\n'));
+            let path = self.case_name().map(|name| self.path(name)).filter(|path| !(keeps_earlier && path.exists()));
+            path.map_or(Ok(()), |path| replace(&path, text.as_bytes()))
+        })
+    }
+
+    /// Collective.
+    pub(in crate::output) fn on_root(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.comm.on_root(work).map(drop)
+    }
+
+    /// Frees a little disk space, once.
+    pub(in crate::output) fn drop_ballast(&self) {
+        self.lock.iter().for_each(Lock::drop_ballast);
+    }
+
+    /// Collective. Waits until the results so far, and the file `draft`, are on the disk.
+    pub(in crate::output) fn make_durable(&self, draft: &Path) -> Result<()> {
+        let names = if self.comm.is_root() { result_files(&self.directory).join("\n") } else { String::new() };
+        let names = self.comm.broadcast_text(0, &names);
+        // A restart writes the other files anew.
+        let kept = names.lines().filter(|&name| name == HISTORY || name.starts_with(DATA));
+        let results = kept.chain([DATA]).map(|name| self.path(name)).filter(|path| path.exists());
+        // Each host holds what it wrote in its own cache.
+        let syncs = self.comm.node().is_root();
+        self.comm.agree(results.chain([draft.into()]).filter(|_| syncs).try_for_each(|path| sync(&path)))
+    }
+}

@@ -1,0 +1,16 @@
+//! The files of a result folder: writing each safely, and reading it back.
+
+pub mod checkpoint;
+pub mod draft;
+pub mod folder;
+pub mod history;
+pub mod index;
+pub mod lock;
+pub mod mesh_file;
+pub mod names;
+pub mod ownership;
+pub mod solution;
+pub mod stored;
+pub mod study;
+pub mod summary;
+pub mod xdmf;

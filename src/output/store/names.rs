@@ -1,0 +1,20 @@
+//! The names of a result folder's files, and the marks that are in them.
+
+/// Marks the files that we wrote, and so may replace.
+pub const PROGRAM: &str = "mfmfe-par";
+/// The version of the folder's layout, the checkpoint included.
+pub const FORMAT: i64 = 1;
+
+pub const CASE: &str = "case.toml";
+/// Takes the place of `case.toml` when that is the run's input.
+pub const CASE_AS_RUN: &str = "case.as-run.toml";
+pub const CHECKPOINT: &str = "checkpoint.h5";
+pub const CONVERGENCE: [&str; 2] = ["converge.csv", "converge.svg"];
+pub const DATA: &str = "data";
+pub const HISTORY: &str = "history.csv";
+pub const INDEX: &str = "solution.vtkhdf";
+pub const MESH: &str = "data/mesh.h5";
+pub const REPORT: &str = "report.html";
+pub const SCALING: [&str; 2] = ["scale.csv", "scale.svg"];
+pub const SUMMARY: &str = "summary.json";
+pub const XDMF: &str = "solution.xdmf";

@@ -1,0 +1,208 @@
+//! The states of a run, in `data/states-N.h5`.
+//!
+//! File `N` has room for `2^(N+1)` states, one after another in one array a field, so the files stay few and an output
+//! changes no metadata. For XDMF it also has a view of each state, `steps/<state>/<field>`.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use super::draft::{draft_of, publish, replace};
+use super::mesh_file::{Grid, MeshFile, Sizes};
+use super::names::{DATA, INDEX, MESH, XDMF};
+use super::xdmf::Xdmf;
+use super::{index, ownership};
+use crate::error::{Error, Result};
+use crate::formats::hdf5::{Layout, Part, Reader, Value, Writer, lay_out};
+use crate::output::Folder;
+use crate::parallel::Comm;
+
+/// The one field that has three components, and single precision. Any other is a double a cell.
+pub const VELOCITY: &str = "velocity";
+
+/// The shape of a field's array for so many cells.
+pub fn field_shape(field: &str, rows: u64) -> Vec<u64> {
+    if field == VELOCITY { vec![rows, 3] } else { vec![rows] }
+}
+
+/// One of the files of states.
+#[derive(Clone, Copy)]
+pub struct StateFile(u32);
+
+impl StateFile {
+    pub fn holding(state: u64) -> Self {
+        Self((state + 2).ilog2() - 1)
+    }
+
+    /// Those that hold the first `states` states, each with how many of them it holds.
+    pub fn covering(states: u64) -> impl Iterator<Item = (Self, u64)> {
+        let files = (0..).map(Self).take_while(move |file| file.states().start < states);
+        files.map(move |file| (file, file.capacity().min(states - file.states().start)))
+    }
+
+    pub fn capacity(self) -> u64 {
+        2 << self.0
+    }
+
+    fn states(self) -> Range<u64> {
+        self.capacity() - 2..2 * self.capacity() - 2
+    }
+
+    pub fn name(self) -> String {
+        format!("{DATA}/states-{}.h5", self.0)
+    }
+}
+
+/// The solution of a run, open for more states.
+pub struct Solution {
+    comm: Comm,
+    directory: PathBuf,
+    cells: u64,
+    fields: Vec<String>,
+    states: u64,
+    /// On the root only.
+    catalogue: Option<Catalogue>,
+}
+
+/// What the two index files list.
+struct Catalogue {
+    sizes: Sizes,
+    times: Vec<f64>,
+    xdmf: Xdmf,
+}
+
+impl Solution {
+    /// Collective. Writes the mesh, whose arrays `fill` hands over one at a time. Each state will have the `fields`.
+    pub fn create(
+        comm: &Comm,
+        folder: &Folder,
+        grid: Grid,
+        fields: &[&str],
+        fill: impl FnOnce(&mut MeshFile) -> Result<()>,
+    ) -> Result<Self> {
+        let sizes = MeshFile::write(comm, folder, grid, fill)?;
+        let catalogue = Catalogue { sizes, times: Vec::new(), xdmf: Xdmf::new(folder.path(XDMF), sizes, fields) };
+        Ok(Self::new(comm, folder, sizes.cells, fields, 0, comm.is_root().then_some(catalogue)))
+    }
+
+    /// Collective. Whether the folder has any of a solution's data.
+    pub fn exists(comm: &Comm, folder: &Folder) -> bool {
+        comm.any(
+            comm.is_root() && ownership::result_files(folder.directory()).iter().any(|name| name.starts_with(DATA)),
+        )
+    }
+
+    /// Collective. Keeps the first `states_kept` states, at least one, of an earlier run on any number of ranks.
+    pub fn resume(comm: &Comm, folder: &Folder, total_cells: u64, fields: &[&str], states_kept: u64) -> Result<Self> {
+        let catalogue = comm.on_root(|| {
+            let (sizes, times) = read_kept(folder, total_cells, fields, states_kept).map_err(|error| {
+                Error::input(format!(
+                    "cannot go on with the earlier outputs: {error}. To go on without them, move the folder {} away",
+                    folder.path(DATA).display()
+                ))
+            })?;
+            // First the later states leave the indexes; only then may they be overwritten.
+            let mut xdmf = Xdmf::new(folder.path(XDMF), sizes, fields);
+            replace(&folder.path(INDEX), &index::image(&sizes, fields, &times)?)?;
+            xdmf.list(&times)?;
+            let mut later = StateFile(StateFile::covering(states_kept).count() as u32);
+            while std::fs::remove_file(folder.path(&later.name())).is_ok() {
+                later.0 += 1;
+            }
+            Ok(Catalogue { sizes, times, xdmf })
+        })?;
+        Ok(Self::new(comm, folder, total_cells, fields, states_kept, catalogue))
+    }
+
+    fn new(
+        comm: &Comm,
+        folder: &Folder,
+        cells: u64,
+        fields: &[&str],
+        states: u64,
+        catalogue: Option<Catalogue>,
+    ) -> Self {
+        let fields = fields.iter().map(|&field| field.into()).collect();
+        Self { comm: comm.clone(), directory: folder.directory().into(), cells, fields, states, catalogue }
+    }
+
+    /// How many states it has.
+    pub fn states(&self) -> u64 {
+        self.states
+    }
+
+    /// Collective. Adds a state: this rank's slab of each field, with three numbers a cell for `velocity`.
+    pub fn append(&mut self, time: f64, fields: &[(&str, &[f64])]) -> Result<()> {
+        let file = StateFile::holding(self.states);
+        let (path, slot) = (self.directory.join(file.name()), self.states - file.states().start);
+        if slot == 0 {
+            self.comm.on_root(|| {
+                let objects = file.capacity() * (self.fields.len() as u64 + 3) + 4;
+                let cell_bytes: u64 = self.fields.iter().map(|field| if field == VELOCITY { 12 } else { 8 }).sum();
+                let bytes = file.capacity() * (self.cells * cell_bytes + 8);
+                publish(&path, lay_out(&draft_of(&path), objects, bytes, |layout| self.lay_out(file, layout)))
+            })?;
+        }
+        let writer = Writer::open(&self.comm, &path)?;
+        for field in &self.fields {
+            let (_, values) = fields.iter().find(|(name, _)| name == field).expect("a state has every field");
+            assert_eq!(self.comm.sum(values.len() as u64), field_shape(field, self.cells).iter().product::<u64>());
+            if field == VELOCITY {
+                writer.write_each(field, slot * self.cells, values.len(), values.iter().map(|&value| value as f32))?;
+            } else {
+                writer.write(field, slot * self.cells, values)?;
+            }
+        }
+        writer.write("time", slot, self.comm.is_root().then_some(time).as_slice())?;
+        writer.close()?;
+
+        self.comm.agree(self.catalogue.as_mut().map_or(Ok(()), |Catalogue { sizes, times, xdmf }| {
+            times.truncate(self.states as usize);
+            times.push(time);
+            let fields: Vec<&str> = self.fields.iter().map(String::as_str).collect();
+            replace(&self.directory.join(INDEX), &index::image(sizes, &fields, times)?)?;
+            xdmf.list(times)
+        }))?;
+        self.states += 1;
+        Ok(())
+    }
+
+    fn lay_out(&self, file: StateFile, layout: &Layout) -> Result<()> {
+        ownership::mark(layout)?;
+        layout.array::<f64>("time", &[file.capacity()])?;
+        self.fields.iter().try_for_each(|field| match field.as_str() {
+            VELOCITY => self.lay_out_field::<f32>(file, layout, field),
+            _ => self.lay_out_field::<f64>(file, layout, field),
+        })
+    }
+
+    fn lay_out_field<T: Value>(&self, file: StateFile, layout: &Layout, field: &str) -> Result<()> {
+        let shape = field_shape(field, file.capacity() * self.cells);
+        for (slot, state) in (0..).zip(file.states()) {
+            let rows = slot * self.cells..(slot + 1) * self.cells;
+            let part = Part { file: ".".into(), array: field, shape: shape.clone(), rows };
+            layout.view::<T>(&format!("steps/{state}/{field}"), &field_shape(field, self.cells), &[part])?;
+        }
+        layout.array::<T>(field, &shape)
+    }
+}
+
+/// The sizes of an earlier run's mesh and the times of its first states, if they suit this run.
+fn read_kept(folder: &Folder, cells: u64, fields: &[&str], states: u64) -> Result<(Sizes, Vec<f64>)> {
+    let sizes = Sizes::read(&folder.path(MESH))?;
+    if sizes.cells != cells {
+        let why = format!("it has {} cells, and the case has {cells}", sizes.cells);
+        return Err(Error::input(why).within(folder.path(MESH).display()));
+    }
+    let mut times = Vec::new();
+    for (file, count) in StateFile::covering(states) {
+        let path = folder.path(&file.name());
+        let reader = Reader::open(&path)?;
+        let stored = reader.members(&format!("steps/{}", file.states().start));
+        if stored.len() != fields.len() || !stored.iter().all(|name| fields.contains(&name.as_str())) {
+            let why = format!("it has the fields {stored:?}, not {fields:?}. Keep output.fields as it was");
+            return Err(Error::input(why).within(path.display()));
+        }
+        times.extend(reader.array("time")?.rows::<f64>(0..count)?);
+    }
+    Ok((sizes, times))
+}

@@ -1,0 +1,141 @@
+//! From a case to each rank's part of the mesh.
+
+use std::time::Instant;
+
+use super::columns::Columns;
+use super::memory;
+use crate::case::{Case, Field, MeshSource};
+use crate::error::Result;
+use crate::flow::{Inactive, Legend, Rocks};
+use crate::formats::read_mesh;
+use crate::mesh::{Mesh, Piece, describe_point};
+use crate::output::Seconds;
+use crate::parallel::Comm;
+use crate::simulation::describe::counted;
+use crate::simulation::timed;
+
+pub struct Loaded {
+    pub mesh: Mesh,
+    pub legend: Legend,
+    /// For the log.
+    pub notes: Vec<String>,
+    pub seconds: Seconds,
+}
+
+/// Collective. This rank's slab of the input's cells.
+fn slab(comm: &Comm, case: &Case, legend: &mut Legend, notes: &mut Vec<String>) -> Result<Piece> {
+    let origin = &case.mesh.origin;
+    match &case.mesh.source {
+        MeshSource::Box { spec, map } => {
+            memory::require_box(comm, case, spec)?;
+            let apply = map.as_ref().map(|map| |point| map.apply(point));
+            let piece = Piece::from_box(comm, spec, apply.as_ref().map(|apply| apply as _));
+            piece.map_err(|error| error.within(map.as_ref().map_or(origin, |map| &map.origin)))
+        }
+        MeshSource::File { path, scale } => {
+            let mut slab = read_mesh(comm, path).map_err(|error| error.within(origin))?;
+            let piece = Piece::from_slab(comm, &mut slab, *scale).map_err(|error| in_mesh(case, error))?;
+            case.check_dimension(piece.dimension)?;
+            notes.append(&mut slab.notes);
+            legend.groups = slab.groups;
+            Ok(piece)
+        }
+    }
+}
+
+fn in_mesh(case: &Case, error: crate::Error) -> crate::Error {
+    match &case.mesh.source {
+        MeshSource::File { path, .. } => error.within(path.display()),
+        MeshSource::Box { .. } => error,
+    }
+    .within(&case.mesh.origin)
+}
+
+/// Collective. Leaves out the cells that are not `active`, or have no pores or no permeability.
+fn drop_inactive(
+    comm: &Comm,
+    (case, rocks): (&Case, &Rocks),
+    active: Option<&Field>,
+    piece: &mut Piece,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    let inactive = rocks.inactive(comm, piece, active)?;
+    let mut counts = [0_u64; 3];
+    inactive.iter().flatten().for_each(|&reason| counts[reason as usize] += 1);
+    comm.sum_each(&mut counts);
+    let reasons = [
+        (Inactive::ByCase, "where `active` is 0"),
+        (Inactive::NoPores, "with zero porosity"),
+        (Inactive::NoPermeability, "with no permeability"),
+    ];
+    let met = reasons.into_iter().filter(|(reason, _)| counts[*reason as usize] > 0);
+    let left_out: Vec<_> =
+        met.map(|(reason, which)| format!("{} {which}", counted(counts[reason as usize], "cell"))).collect();
+    if counts.iter().sum::<u64>() == piece.total_cells {
+        let origin = active
+            .filter(|_| counts[Inactive::ByCase as usize] > 0)
+            .map_or(&case.rock.porosity.origin, |active| &active.origin);
+        return Err(origin.error(format!(
+            "no cell is left: there are {}. Check `active`, the porosity and the permeability",
+            left_out.join(", and ")
+        )));
+    }
+    if !left_out.is_empty() {
+        notes.push(format!("left out {}", left_out.join(", and ")));
+        let before = piece.global_bounds(comm);
+        piece.keep(comm, &inactive.iter().map(Option::is_none).collect::<Vec<_>>());
+        let bounds = piece.global_bounds(comm);
+        if bounds != before {
+            let [low, high] = [bounds.low, bounds.high].map(|corner| describe_point(corner, piece.dimension));
+            notes.push(format!("the cells that are left span {low} to {high}: xmin and the other sides are there"));
+        }
+    }
+    Ok(())
+}
+
+impl Loaded {
+    /// Collective.
+    pub fn new(comm: &Comm, case: &Case) -> Result<Self> {
+        let (start, mut seconds, mut legend, mut notes) =
+            (Instant::now(), Seconds::default(), Legend::default(), Vec::new());
+        let mut piece = slab(comm, case, &mut legend, &mut notes)?;
+        notes.extend(case.notes(piece.dimension).into_iter().map(String::from));
+        let (mut columns, components) = Columns::read(comm, case, &mut piece, &mut notes)?;
+        legend.components = components;
+
+        let rocks = Rocks::new(case, &legend)?;
+        let mut in_use = rocks.regions_in_use(comm, &piece);
+        drop_inactive(comm, (case, &rocks), case.mesh.active.as_ref(), &mut piece, &mut notes)?;
+        memory::require_refined(comm, case, &piece, case.mesh.refine)?;
+
+        let mut piece = timed(&mut seconds.partition, || piece.partition(comm));
+        if case.mesh.refine > 0 {
+            for refinements in 1..=case.mesh.refine {
+                piece = piece.refine(comm);
+                columns.after_refining(comm, &mut piece, refinements);
+            }
+            piece.check_cells(comm).map_err(|error| in_mesh(case, error.within("once refined")))?;
+            in_use.iter_mut().zip(rocks.regions_in_use(comm, &piece)).for_each(|(before, now)| *before |= now);
+            drop_inactive(comm, (case, &rocks), None, &mut piece, &mut notes)?;
+        }
+        columns.check_finite(comm, &piece)?;
+        if let Some((region, _)) = case.regions.iter().zip(in_use).find(|(_, in_use)| !in_use) {
+            return Err(region.origin.error(
+                "this region selects no cell. Check `on` and `where`, which is tested at cell centres, in metres",
+            ));
+        }
+
+        if let Some(error) = &case.rock_lacks {
+            let message = |cell| format!("{error}. No region selects {}", piece.describe_cell(cell));
+            piece.refuse_first(comm, piece.count(), |cell| rocks.index(&piece, cell) == 0, message)?;
+        }
+
+        let mut mesh = Mesh::new(comm, piece).map_err(|error| in_mesh(case, error))?;
+        if !matches!(case.mesh.source, MeshSource::Box { map: None, .. }) {
+            mesh.check_conforming(comm).map_err(|error| in_mesh(case, error))?;
+        }
+        columns.sample(&mut mesh.piece);
+        seconds.mesh = start.elapsed().as_secs_f64() - seconds.partition;
+        Ok(Self { mesh, legend, notes, seconds })
+    }
+}

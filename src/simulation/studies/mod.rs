@@ -1,0 +1,3 @@
+//! Commands that run a case several times.
+
+pub mod converge;
