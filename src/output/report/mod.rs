@@ -72,8 +72,10 @@ pub fn write_report(directory: &Path) -> Result<(PathBuf, Vec<String>)> {
     let title = if summary.title.is_empty() { folder_name().unwrap_or_default() } else { summary.title.clone() };
     let mut page = Page::default();
     page.element("h1", &title);
+    for warning in summary.warnings.iter().chain(&warnings) {
+        page.note(&format!("Warning: {}.", warning.trim_end_matches('.')));
+    }
     tables::overview(&mut page, &summary, &history);
-    warnings.iter().for_each(|warning| page.note(&format!("Warning: {warning}.")));
     page.0 += &maps.0;
     curves::items(&mut page, &summary, &history);
     curves::budget(&mut page, &summary, &history);

@@ -39,6 +39,8 @@ pub struct Summary {
     /// Why it stopped or failed.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub message: String,
+    /// What a user should know before trusting the results. It is empty when all is well.
+    pub warnings: Vec<String>,
     /// Of the program.
     pub version: String,
     /// The case's title.
@@ -51,12 +53,18 @@ pub struct Summary {
     pub cells: u64,
     /// Of the active cells.
     pub volume: f64,
+    /// Of the active cells, at the reference pressure.
+    pub pore_volume: f64,
+    /// Active cells that take the scheme for general cells, in place of the corner rule.
+    pub general_cells: u64,
     /// MPI ranks.
     pub ranks: usize,
     /// Threads a rank.
     pub threads: usize,
     /// Whether some node had more threads than cores, so that the times mean nothing.
     pub oversubscribed: bool,
+    /// The scheme for the fluxes: `multipoint` or `two-point`.
+    pub flux: String,
     /// The rule that was used.
     pub quadrature: String,
     /// Time steps taken.
