@@ -20,6 +20,7 @@ pub use geometry::vector;
 pub use geometry::vector::Point;
 pub use search::locate::{Crossing, Located};
 pub use topology::faces::FaceIndex;
+pub use topology::layers::Layering;
 pub use topology::local::Mesh;
 pub use topology::neighbours::Incidence;
 pub use topology::piece::{Piece, describe_point};

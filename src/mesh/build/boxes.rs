@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::Point;
 use crate::mesh::topology::grid::{Grid, split, unravel};
+use crate::mesh::topology::layers::Layering;
 use crate::mesh::topology::numbering::mix;
 use crate::mesh::topology::piece::{Piece, TASK};
 use crate::parallel::{Comm, Slabs};
@@ -165,6 +166,7 @@ impl Piece {
             input_cells: mine.clone().collect(),
             total_cells,
             total_points: lines.iter().product(),
+            layering: Layering::LastAxis,
             ..Piece::default()
         };
 

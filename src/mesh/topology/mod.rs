@@ -6,6 +6,7 @@ pub mod faces;
 pub mod fingerprint;
 pub mod ghosts;
 pub mod grid;
+pub mod layers;
 pub mod local;
 pub mod neighbours;
 pub mod numbering;

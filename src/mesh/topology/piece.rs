@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
+use super::layers::Layering;
 use super::numbering::make_dense;
 use crate::error::{Error, Result};
 use crate::mesh::geometry::cell::Cell;
@@ -49,6 +50,7 @@ pub struct Piece {
     pub columns: Vec<Vec<f64>>,
     pub total_cells: u64,
     pub total_points: u64,
+    pub layering: Layering,
     /// What remains known of the box that the cells came from.
     pub(in crate::mesh) grid: Option<Grid>,
     /// The thickness of the thinnest cell of a file that was dropped. A gap so narrow is no fault.
@@ -78,6 +80,7 @@ impl Piece {
             columns: vec![Vec::new(); self.columns.len()],
             total_cells: self.total_cells,
             total_points: self.total_points,
+            layering: self.layering,
             grid: self.grid,
             thinnest_dropped: self.thinnest_dropped,
             ..Self::default()

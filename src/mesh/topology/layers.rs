@@ -1,0 +1,76 @@
+//! The directions along and across the layer that a cell lies in.
+
+use super::piece::Piece;
+use crate::mesh::geometry::shape::Shape;
+use crate::mesh::geometry::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub};
+
+/// An axis whose projection into a layer is shorter than this is normal to it.
+const NORMAL_TO_LAYER: f64 = 1e-6;
+
+/// Which faces of a hexahedron or a quadrilateral are its top and bottom.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Layering {
+    /// The opposite faces that are most nearly level, as the nodes of a mesh file come in any order.
+    #[default]
+    MostLevel,
+    /// Those across its last reference axis.
+    LastAxis,
+    /// The same, and the first axis of the layer follows the cell's first reference axis instead of x.
+    CornerPoint,
+}
+
+/// `None` for a vector of no length.
+fn unit(vector: Point) -> Option<Point> {
+    (norm(vector) > 0.0).then(|| scale(vector, 1.0 / norm(vector)))
+}
+
+/// The one of `normals` that is nearest to the axis `up`, as a unit vector. Round-off does not decide a tie.
+fn most_upright(normals: impl Iterator<Item = Point>, up: usize) -> Option<Point> {
+    normals.filter_map(unit).reduce(|best, next| if next[up].abs() > best[up].abs() + 1e-9 { next } else { best })
+}
+
+/// The sum of the edges along each reference axis of a quadrilateral or a hexahedron. In 2D the third is z.
+fn mean_edges(shape: Shape, corners: &[Point]) -> [Point; 3] {
+    let along = |axis: usize| {
+        let starts = (0..shape.vertex_count()).filter(|&k| shape.reference()[k][axis] == 0);
+        starts.map(|k| sub(corners[shape.corners()[k].ends[axis] as usize], corners[k])).fold([0.0; 3], add)
+    };
+    [along(0), along(1), if shape.dimension() == 2 { [0.0, 0.0, 1.0] } else { along(2) }]
+}
+
+impl Piece {
+    /// A unit normal of the surface halfway between a cell's top and bottom.
+    fn layer_normal(&self, cell: usize) -> Option<Point> {
+        let (shape, up) = (self.shape(cell), self.dimension - 1);
+        match shape {
+            Shape::Quadrilateral | Shape::Hexahedron => {
+                let edges = mean_edges(shape, self.cell(cell).points());
+                let across = |axis: usize| cross(edges[(axis + 1) % 3], edges[(axis + 2) % 3]);
+                let lowest = if self.layering == Layering::MostLevel { 0 } else { up };
+                most_upright((lowest..=up).rev().map(across), up)
+            }
+            Shape::Wedge => {
+                let x = self.cell(cell).vertices;
+                let edge = |to: usize| add(sub(x[to], x[0]), sub(x[to + 3], x[3]));
+                unit(cross(edge(1), edge(2)))
+            }
+            _ => None,
+        }
+    }
+
+    /// The orthonormal axes of a cell's layer, or `None` if the cell has no top and bottom. In 3D the first two lie
+    /// in the layer and the third points up across it. In 2D they are along the layer, up across it, and z.
+    pub fn layer_axes(&self, cell: usize) -> Option<[Point; 3]> {
+        let normal = self.layer_normal(cell)?;
+        let normal = scale(normal, if normal[self.dimension - 1] < 0.0 { -1.0 } else { 1.0 });
+        if self.dimension == 2 {
+            return Some([[normal[1], -normal[0], 0.0], normal, [0.0, 0.0, 1.0]]);
+        }
+        let along_i = (self.layering == Layering::CornerPoint && self.shape(cell) == Shape::Hexahedron)
+            .then(|| unit(mean_edges(Shape::Hexahedron, self.cell(cell).points())[0]));
+        let directions = along_i.flatten().into_iter().chain([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]);
+        let mut projected = directions.map(|direction| add_scaled(direction, normal, -dot(direction, normal)));
+        let first = unit(projected.find(|&vector| norm(vector) > NORMAL_TO_LAYER)?)?;
+        Some([first, cross(normal, first), normal])
+    }
+}
