@@ -134,6 +134,59 @@ def test_cases_and_commands(page, checkout):
                 follow(line, checkout, shown_case, is_skipped)
 
 
+def section(page, heading):
+    return (ROOT / page).read_text(encoding="utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+
+
+def table_rows(text):
+    """The cells of each row of each table, headers included."""
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if line.startswith("| ")]
+
+
+def test_the_readme_quotes_only_figures_that_a_table_shows():
+    def figures(text):
+        cells = " ".join(cell for row in table_rows(text) for cell in row)
+        return set(re.findall(r"\b\d[\d.,]*\d\b", cells))
+
+    quoted = figures(section("README.md", "Figures"))
+    assert quoted and quoted <= figures((ROOT / "docs/performance.md").read_text(encoding="utf-8"))
+
+
+def test_the_readme_lists_every_page():
+    assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links(ROOT / "README.md"))
+
+
+FULL_TENSOR = "rock.anisotropy=[[2,1,0],[1,2,0],[0,0,1]]"
+
+
+@pytest.mark.parametrize(
+    ("cells", "settings"),
+    [
+        ("Parallelograms", ["mesh.cells=[4,4]"]),
+        ("bricks with a diagonal tensor", []),
+        ("Triangles", ["mesh.cells=[4,4]", "mesh.shape=tri"]),
+        ("Other quadrilaterals", ["mesh.cells=[4,4]", "mesh.distortion=random"]),
+        ("parallelepipeds with a full tensor", [FULL_TENSOR]),
+        ("Other hexahedra", ["mesh.distortion=random"]),
+        ("wedges", ["mesh.shape=wedge"]),
+        ("Tetrahedra", ["mesh.shape=tet"]),
+    ],
+)
+def test_the_memory_table_is_the_estimate_of_check(tmp_path, cells, settings):
+    (tmp_path / "case.toml").write_text("""
+        mesh.cells = [3, 3, 3]
+        fluid = { density = 1, viscosity = 1 }
+        rock = { porosity = 0.2, permeability = 1 }
+        boundary = [{ on = "all", pressure = 0 }]
+        time.steady = true
+    """)
+    said = program("check", "case.toml", *(f"--set={setting}" for setting in settings), cwd=tmp_path).stdout
+    megabytes, per_cell = re.search(r"about (\S+) MB on 1 rank, at (\d+) bytes", said).groups()
+    manual = section("docs/clusters.md", "Memory")
+    assert [row[1].replace(",", "") for row in table_rows(manual) if cells in row[0]] == [per_cell]
+    assert f"{float(megabytes):.0f} MB for each rank" in manual
+
+
 @pytest.mark.skipif(not shutil.which("gmsh"), reason="gmsh is not installed")
 def test_tutorial(checkout):
     (checkout / "bin").mkdir()

@@ -18,13 +18,22 @@ def benchmark(tmp_path):
     return p
 
 
+def has_hypre():
+    return "without hypre" not in program("--version").stdout
+
+
+def test_a_build_without_hypre_refuses_it(refuse, tmp_path, benchmark):
+    if has_hypre():
+        pytest.skip("needs a build without hypre")
+    refuse(tmp_path / "diag.toml", "hypre", "--features", set={"solver.preconditioner": "hypre"})
+
+
 @pytest.mark.parametrize("preconditioner", ["amg", "hypre"])
 @pytest.mark.parametrize("kind", ["diag", "full"])
-def test_the_answer_is_that_of_a_direct_solver(run, refuse, tmp_path, benchmark, kind, preconditioner):
+def test_the_answer_is_that_of_a_direct_solver(run, tmp_path, benchmark, kind, preconditioner):
+    if preconditioner == "hypre" and not has_hypre():
+        pytest.skip("needs a build with hypre")
     case, choice = tmp_path / f"{kind}.toml", {"solver.preconditioner": preconditioner}
-    if preconditioner == "hypre" and "without hypre" in program("--version").stdout:
-        refuse(case, "hypre", "--features", set=choice)
-        return
     solve, change = scipy.sparse.linalg.factorized(benchmark.matrix(kind).tocsc()), 0
     for _ in range(problem.STEPS):
         change = solve(benchmark.q.ravel() + benchmark.mass * change)

@@ -33,15 +33,15 @@ def miss(history, name, expected, after=1800):
     return np.abs(-history[f"{name}.head"][late] / expected(history["time"][late]) - 1).max()
 
 
-def assert_theis(result, within=0.01):
+def assert_theis(result, within=0.01, after=1800):
     for name, r in {"well": 0.2, "h30": 30, "h90": 90}.items():
-        assert miss(result.history, name, lambda t, r=r: theis(r, t)) < within, name
+        assert miss(result.history, name, lambda t, r=r: theis(r, t), after) < within, name
     assert result.summary["mass_balance_error"] < 1e-7
 
 
 def test_oude_korendijk_follows_theis(run):
     result = run(OUDE_KORENDIJK)
-    assert_theis(result, within=0.003)
+    assert_theis(result, within=0.0025, after=600)
     assert result.history["well.cumulative"][-1] == pytest.approx(-1000 * RATE * 845 * 60, rel=1e-12)
 
 
@@ -51,7 +51,7 @@ def test_oude_korendijk_has_the_published_misfit(run, data):
         f"probe.{name}.observations": {"file": file, "time_unit": "min", "unit": "m"} for name, file in files.items()
     }
     misfit = run(OUDE_KORENDIJK, set=given).summary["misfit"]
-    assert misfit == pytest.approx({"h30": 0.050, "h90": 0.050}, abs=0.003)
+    assert misfit == pytest.approx({"h30": 0.050, "h90": 0.050}, abs=0.0015)
 
 
 def test_theis_on_a_box_graded_by_spacing(run):

@@ -30,11 +30,11 @@ def finest_two(folder, name, **settings):
 
 def test_table_1(tmp_path):
     coarse = converge(tmp_path, CASES / "paper/smooth.toml", 3, ranks=3)
-    for level, tolerance in enumerate([0.02, 0.02, 0.005]):
+    for level, tolerance in enumerate([0.02, 0.005, 0.002]):
         assert errors(coarse, level) == pytest.approx(published("smooth", 16 << level), rel=tolerance)
     fine = finest_two(tmp_path, "smooth")
     for level in range(2):
-        assert errors(fine, level) == pytest.approx(published("smooth", 128 << level), rel=0.005)
+        assert errors(fine, level) == pytest.approx(published("smooth", 128 << level), rel=0.002)
 
 
 def test_table_2(tmp_path):
@@ -43,10 +43,10 @@ def test_table_2(tmp_path):
     assert 0.9 <= found[3] <= 1.15
 
 
-@pytest.mark.parametrize("name", ["random-symmetric", "random-nonsymmetric"])
-def test_tables_3_and_4(tmp_path, name):
+@pytest.mark.parametrize("name, tolerance", [("random-symmetric", 0.005), ("random-nonsymmetric", 0.021)])
+def test_tables_3_and_4(tmp_path, name, tolerance):
     table = finest_two(tmp_path, name)
-    assert errors(table) == pytest.approx(published(name, 256), rel=0.08)
+    assert errors(table) == pytest.approx(published(name, 256), rel=tolerance)
     assert ("the symmetric rule on rough cells" in table["stdout"]) == (name == "random-symmetric")
 
 

@@ -31,9 +31,9 @@ def radial(mesh, at, tensor):
 
 
 def assert_skin(error, within):
-    """An error in a well's resistance, in units of skin. `pytest -sv` shows it."""
+    """An error in a well's resistance, in units of skin, to the manual's three decimals. `pytest -sv` shows it."""
     print(f"skin error {error:+.3f}")
-    assert abs(error) < within
+    assert round(abs(error), 3) <= within
 
 
 ROTATED = np.array([[4, -1.5, 0], [-1.5, 2, 0], [0, 0, 0.5]])
@@ -46,7 +46,7 @@ def test_a_vertical_well_has_the_pressure_of_radial_flow(run, shape, distortion)
     mesh = {"cells": [31, 31]} if flat else {"cells": [17, 17, 3], "size": [1, 1, 0.15]}
     tensor = ROTATED[:2, :2] if flat else ROTATED
     changes, expected, conductance = radial(mesh | {"shape": shape, "distortion": distortion}, [0.503, 0.498], tensor)
-    assert_skin((run(UNIT, set=changes).history["W.pressure"][0] - expected) * conductance, within=0.04)
+    assert_skin((run(UNIT, set=changes).history["W.pressure"][0] - expected) * conductance, within=0.001)
 
 
 @pytest.mark.parametrize("shape", ["hex", "wedge", "tet"])
@@ -54,10 +54,10 @@ def test_a_vertical_well_has_the_pressure_of_radial_flow(run, shape, distortion)
 def test_a_well_along_an_edge_or_a_face_counts_once(run, shape, at):
     changes, pressure, conductance = radial({"cells": [16, 16, 3], "size": [1, 1, 0.15], "shape": shape}, at, np.eye(3))
     history = run(UNIT, set=changes | {"well.W": {"name": "W", "at": at, "radius": 1e-4, "pressure": pressure}}).history
-    assert_skin((pressure / history["W.rate"][0] - pressure) * conductance, within=0.04)
+    assert_skin((pressure / history["W.rate"][0] - pressure) * conductance, within=0.009)
 
 
-@pytest.mark.parametrize(("growth", "within"), [(1.1, 0.01), (1.3, 0.04), (1.5, 0.09)])
+@pytest.mark.parametrize(("growth", "within"), [(1.1, 0.001), (1.3, 0.020), (1.5, 0.074)])
 def test_a_well_in_a_graded_box_has_the_pressure_of_radial_flow(run, growth, within):
     side = growth ** np.arange(1, 21)
     widths = np.r_[side[::-1], 1, side] / (1 + 2 * side.sum())
@@ -123,7 +123,7 @@ def test_a_deviated_well_has_the_pressure_of_a_thin_rod(run, shape):
     changes, expected, conductance = slender(
         {"cells": [14] * 3, "shape": shape}, [[0.2, 0.3, 0.75], [0.8, 0.62, 0.3]], ROTATED
     )
-    assert_skin((run(UNIT, set=changes).history["W.pressure"][0] - expected) * conductance, within=0.09)
+    assert_skin((run(UNIT, set=changes).history["W.pressure"][0] - expected) * conductance, within=0.011)
 
 
 def test_a_path_counts_only_inside_the_mesh_and_not_by_its_points(run):
