@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::tokens::{Token, Tokens};
 use crate::error::{Error, Result};
 use crate::formats::stream::deal::{Stream, Streams};
-use crate::formats::stream::scanner::{DECIMAL_COMMA, shown};
+use crate::formats::stream::scanner::DECIMAL_COMMA;
 use crate::formats::stream::source::Source;
 
 const MOST_EDITS: usize = 100_000;
@@ -16,6 +16,11 @@ const REFUSED: [&str; 11] = [
     "EQUALS", "ADD", "MINVALUE", "MAXVALUE", "OPERATE", "OPERATER", "MULTIREG", "ADDREG", "EQUALREG", "COPYREG",
     "COPYBOX",
 ];
+
+/// Their one record lists the names of arrays.
+pub const REPORTS: [&str; 8] = ["RPTGRID", "RPTGRIDL", "RPTINIT", "RPTEDIT", "RPTPROPS", "RPTREGS", "RPTSOL", "RPTRST"];
+/// Their records open with names of the user's choice, which may be spelt like keywords.
+const NAMED_RECORDS: [&str; 6] = ["FAULTS", "MULTFLT", "THPRESFT", "HMFAULTS", "HMMULTFT", "TRACER"];
 
 /// The first and last i, j and k, counted from 1. `None` is the grid's own limit.
 pub type Limits = [Option<u64>; 6];
@@ -69,7 +74,7 @@ pub struct Deck {
 
 /// Sends the values of the `wanted` block that lie in `window` to the streams.
 pub fn parse(source: &Source, wanted: Wanted, window: Range<u64>, streams: &mut Streams) -> Result<Deck> {
-    let mut parser = Parser { tokens: Tokens::new(source)?, deck: Deck::default(), narrowed_by: None };
+    let mut parser = Parser { tokens: Tokens::new(source)?, deck: Deck::default(), in_box: false, local_grid: None };
     let mut blocks = 0;
     loop {
         let Some(keyword) = parser.next_array()? else { return Ok(parser.deck) };
@@ -94,8 +99,9 @@ pub fn parse(source: &Source, wanted: Wanted, window: Range<u64>, streams: &mut 
 struct Parser {
     tokens: Tokens,
     deck: Deck,
-    /// The keyword, such as BOX, that confines what follows to a part of the grid.
-    narrowed_by: Option<String>,
+    in_box: bool,
+    /// The keyword, such as CARFIN, after which all is about a local grid.
+    local_grid: Option<String>,
 }
 
 impl Parser {
@@ -112,9 +118,15 @@ impl Parser {
             };
             match keyword.as_str() {
                 "END" | "SCHEDULE" => return Ok(None),
-                "TITLE" => self.tokens.skip_next_line()?,
-                "ENDBOX" | "ENDFIN" => self.narrowed_by = None,
-                "BOX" | "CARFIN" | "RADFIN" | "RADFIN4" | "REFINE" => self.narrowed_by = Some(keyword),
+                "TITLE" => self.tokens.skip_title()?,
+                "BOX" => self.in_box = true,
+                "ENDBOX" | "EDIT" | "PROPS" | "REGIONS" | "SOLUTION" => self.in_box = false,
+                "CARFIN" | "RADFIN" | "RADFIN4" | "REFINE" => {
+                    self.tokens.skip_record()?;
+                    self.local_grid = Some(keyword);
+                }
+                "ENDFIN" => (self.in_box, self.local_grid) = (false, None),
+                "GDFILE" => self.record_edit("ACTNUM".into(), Action::Refuse(keyword), [None; 6])?,
                 "DIMENS" | "SPECGRID" => self.dimensions(&keyword)?,
                 "COPY" | "MULTIPLY" => self.applied_edits(&keyword)?,
                 "IMPORT" => self.record_edit("*".into(), Action::Refuse(keyword), [None; 6])?,
@@ -124,16 +136,18 @@ impl Parser {
                         self.record_edit(array, Action::Refuse(keyword.clone()), [None; 6])?;
                     }
                 }
-                // Reports list the names of arrays.
-                word if word.starts_with("RPT") && !["RPTRUNSP", "RPTONLY", "RPTONLYO"].contains(&word) => {
-                    while !matches!(self.tokens.next()?, Token::Slash | Token::End) {}
-                }
+                word if REPORTS.contains(&word) => _ = self.tokens.skip_record()?,
+                word if NAMED_RECORDS.contains(&word) => while self.tokens.skip_record()? {},
                 _ => {
                     self.tokens.commas = Default::default();
                     let next = self.tokens.next()?;
                     let is_array = match &next {
                         Token::Values(..) | Token::Defaults(_) => true,
-                        Token::Word(word) => word.starts_with(|first: char| first.is_ascii_digit() || first == '-'),
+                        Token::Word(word) if word.starts_with(|first: char| first.is_ascii_digit() || first == '-') => {
+                            true
+                        }
+                        // No keyword has a full stop, so this is a file's name in the place of the values.
+                        Token::Word(word) | Token::Opening(word) => word.contains('.'),
                         _ => false,
                     };
                     self.tokens.put_back(next);
@@ -150,9 +164,9 @@ impl Parser {
         if self.deck.edits.len() == MOST_EDITS {
             return Err(self.tokens.error(format!("the file has more than {MOST_EDITS} arrays and edits")));
         }
-        let action = match (action, &self.narrowed_by) {
+        let action = match (action, self.local_grid.as_deref().or(self.in_box.then_some("BOX"))) {
             (refusal @ Action::Refuse(_), _) => refusal,
-            (_, Some(keyword)) => Action::Refuse(keyword.clone()),
+            (_, Some(keyword)) => Action::Refuse(keyword.into()),
             _ if array.contains('*') => Action::Refuse(format!("a record for {array}")),
             (action, None) => action,
         };
@@ -191,7 +205,7 @@ impl Parser {
         let [Some(nx), Some(ny), Some(nz)] = [0, 1, 2].map(|item| record.get(item).and_then(index)) else {
             return Err(self.tokens.error(format!("{keyword} needs three positive whole numbers")));
         };
-        if self.narrowed_by.is_none() {
+        if self.local_grid.is_none() {
             self.deck.grid = Some([nx, ny, nz]);
         }
         Ok(())
@@ -265,9 +279,7 @@ impl Parser {
                 Token::Values(_, value) => format!("has the value {value}, which is not finite"),
                 Token::Defaults(repeat) => format!("leaves values to a default, with \"{repeat}*\"; write them out"),
                 Token::End => format!("ends after {count} values without its slash: the file is cut short"),
-                Token::Opening(word) | Token::Word(word) => {
-                    format!("has \"{}\" where a number or its closing slash should be", shown(word.as_bytes()))
-                }
+                Token::Opening(_) | Token::Word(_) => self.tokens.not_a_number(),
             };
             break (self.tokens.error(format!("{keyword} {fault}")), token);
         };

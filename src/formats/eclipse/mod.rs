@@ -1,10 +1,12 @@
-//! Arrays of Eclipse input files (GRDECL, include files, whole decks).
+//! Eclipse input files (GRDECL, include files, whole decks): one array of them.
 //!
-//! A first pass notes every edit, and keeps the values that follow the keyword asked for. Only if the array is copied
+//! For one array, a first pass notes every edit, and keeps the values that follow the keyword asked for. Only if the array is copied
 //! from another, or given again, is the file read once more.
 
 mod deck;
 mod recipe;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use std::ops::Range;

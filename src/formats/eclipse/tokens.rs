@@ -1,5 +1,6 @@
 //! The words of an Eclipse file and of those that it includes.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
@@ -39,6 +40,12 @@ pub struct Tokens {
     pub has_values: bool,
     returned: Option<Token>,
     pub commas: Commas,
+    /// The last word that was no number, in its own letter case.
+    pub spelling: String,
+    /// The folder that each alias of PATHS stands for.
+    aliases: BTreeMap<String, String>,
+    /// While there is this list, an included file that does not exist is put on it, and is no error.
+    pub missing: Option<Vec<String>>,
 }
 
 fn ends_word(byte: u8) -> bool {
@@ -68,6 +75,9 @@ impl Tokens {
             has_values: false,
             returned: None,
             commas: Commas::default(),
+            spelling: String::new(),
+            aliases: BTreeMap::new(),
+            missing: None,
         })
     }
 
@@ -84,6 +94,12 @@ impl Tokens {
         Error::input(format!("{}: {message}", self.place()))
     }
 
+    /// What to say of the last word, if it stands among an array's values.
+    pub fn not_a_number(&self) -> String {
+        let word = shown(self.spelling.as_bytes());
+        format!("has \"{word}\", which is not a number, where a value or its closing slash should be")
+    }
+
     pub fn put_back(&mut self, token: Token) {
         self.returned = Some(token);
     }
@@ -92,10 +108,33 @@ impl Tokens {
         self.file.scanner.skip_rest_of_line()
     }
 
-    /// Passes the line after this one.
-    pub fn skip_next_line(&mut self) -> Result<()> {
+    /// Whether no other word follows on this line. A keyword stands so, and the name that opens a record does not.
+    pub fn is_alone(&mut self) -> Result<bool> {
+        let rest = before_comment(self.file.scanner.word(is_line_end)?);
+        Ok(!rest.iter().any(u8::is_ascii_alphanumeric))
+    }
+
+    /// Passes the text of TITLE: the next line or, if that is blank, the first line of several words after it.
+    pub fn skip_title(&mut self) -> Result<()> {
         self.file.scanner.next_line()?;
+        if self.is_alone()? {
+            self.at_line_start = true;
+            self.skip_blank()?;
+            let line = before_comment(self.file.scanner.word(is_line_end)?);
+            if line.split(|&byte| is_separator(byte)).filter(|word| !word.is_empty()).count() < 2 {
+                return Ok(());
+            }
+        }
         self.skip_rest_of_line()
+    }
+
+    /// Passes all up to the next slash, or to the end. Tells whether there was anything before it.
+    pub fn skip_record(&mut self) -> Result<bool> {
+        let mut has_items = false;
+        while !matches!(self.next()?, Token::Slash | Token::End) {
+            has_items = true;
+        }
+        Ok(has_items)
     }
 
     /// Passes digits quickly. It may stop inside a number, so it is only for values that nobody wants.
@@ -148,7 +187,7 @@ impl Tokens {
 
     /// Anything but a plain number. `None` after a change of file, or a title.
     fn other(&mut self, byte: Option<u8>, opens_line: bool) -> Result<Option<Token>> {
-        let upper = |word: &[u8]| String::from_utf8_lossy(word).trim().to_uppercase();
+        let spelt = |word: &[u8]| String::from_utf8_lossy(word).trim().to_owned();
         let word = match byte {
             None => return Ok(self.leave_file()),
             Some(b'/') => {
@@ -156,7 +195,10 @@ impl Tokens {
                 self.skip_rest_of_line()?;
                 return Ok(Some(Token::Slash));
             }
-            Some(quote @ (b'\'' | b'"')) => return Ok(Some(Token::Word(upper(&self.quoted(quote)?)))),
+            Some(quote @ (b'\'' | b'"')) => {
+                self.spelling = spelt(&self.quoted(quote)?);
+                return Ok(Some(Token::Word(self.spelling.to_uppercase())));
+            }
             Some(_) if opens_line && !self.has_values && is_prose(self.file.scanner.word(is_line_end)?) => {
                 return self.skip_rest_of_line().map(|()| None);
             }
@@ -173,15 +215,24 @@ impl Tokens {
         });
         let token = match repeated.or_else(|| parse_number(word).map(|value| Token::Values(1, value))) {
             Some(token) => token,
-            None if opens_line && word[0].is_ascii_alphabetic() => Token::Opening(upper(word)),
-            None => Token::Word(upper(word)),
+            None => {
+                self.spelling = spelt(word);
+                let kind = if opens_line && word[0].is_ascii_alphabetic() { Token::Opening } else { Token::Word };
+                kind(self.spelling.to_uppercase())
+            }
         };
         self.file.scanner.advance(length);
         match &token {
             Token::Values(..) => self.commas.watch(&self.file.scanner),
             Token::Opening(word) if word == "INCLUDE" => return self.include().map(|()| None),
-            Token::Opening(word) if word == "ENDINC" => return Ok(self.leave_file()),
-            Token::Opening(word) if word == "SKIP" || word == "SKIP100" => return self.skip_block().map(|()| None),
+            Token::Opening(word) => match word.as_str() {
+                "PATHS" if self.is_alone()? => return self.paths().map(|()| None),
+                "ENDINC" if self.is_alone()? => return Ok(self.leave_file()),
+                "SKIP" | "SKIP100" if !self.file.scanner.word(is_line_end)?.contains(&b'/') => {
+                    return self.skip_block().map(|()| None);
+                }
+                _ => {}
+            },
             _ => {}
         }
         Ok(Some(token))
@@ -212,7 +263,8 @@ impl Tokens {
         Ok(word)
     }
 
-    fn include(&mut self) -> Result<()> {
+    /// A file's or a folder's name as it is written. Without quotes it may hold slashes.
+    pub fn file_name(&mut self) -> Result<String> {
         let name = match self.skip_blank()? {
             Some(quote @ (b'\'' | b'"')) => self.quoted(quote)?,
             _ => {
@@ -222,21 +274,70 @@ impl Tokens {
                 word
             }
         };
-        let refusal = |tokens: &Self, why: &dyn Display| tokens.error(format!("INCLUDE \"{}\": {why}", shown(&name)));
-        if self.skip_blank()? != Some(b'/') {
+        self.at_line_start = false;
+        Ok(String::from_utf8_lossy(&name).trim().replace('\\', "/"))
+    }
+
+    /// Passes a slash and the rest of its line, if that comes next.
+    fn take_slash(&mut self) -> Result<bool> {
+        let is_slash = self.skip_blank()? == Some(b'/');
+        if is_slash {
+            self.skip_rest_of_line()?;
+        }
+        Ok(is_slash)
+    }
+
+    /// The records of PATHS: an alias, and the folder that it stands for.
+    fn paths(&mut self) -> Result<()> {
+        while !self.take_slash()? {
+            let (alias, folder) = (self.file_name()?, self.file_name()?);
+            if !self.take_slash()? || self.aliases.len() == MOST_INCLUDES {
+                return Err(
+                    self.error("each record of PATHS is an alias, a folder and a slash; a lone slash ends them")
+                );
+            }
+            self.aliases.insert(alias, folder);
+        }
+        Ok(())
+    }
+
+    /// The file that a name means, with the aliases of PATHS put in.
+    pub fn find(&self, name: &str) -> Result<PathBuf> {
+        let mut relative = name.to_owned();
+        if let Some((before, rest)) = name.split_once('$') {
+            let is_end = |letter: char| !letter.is_ascii_alphanumeric() && !"_-".contains(letter);
+            let (alias, after) = rest.split_at(rest.find(is_end).unwrap_or(rest.len()));
+            if let Some(folder) = self.aliases.get(alias) {
+                relative = format!("{before}{folder}{after}");
+            }
+        }
+        // Eclipse looks beside the outermost file. Files that were written alone mean their own folder.
+        let folders = [self.outer.first().unwrap_or(&self.file), &self.file].map(|file| file.path.as_ref()?.parent());
+        folders.iter().flatten().find_map(|folder| find_file(folder, &relative)).ok_or_else(|| {
+            let hint = if relative.contains('$') { ", and no PATHS record above it defines that alias" } else { "" };
+            Error::input(format!("there is no such file{hint}"))
+        })
+    }
+
+    fn include(&mut self) -> Result<()> {
+        let name = self.file_name()?;
+        let refusal =
+            |tokens: &Self, why: &dyn Display| tokens.error(format!("INCLUDE \"{}\": {why}", shown(name.as_bytes())));
+        if !self.take_slash()? {
             return Err(refusal(self, &"a slash must follow the file's name"));
         }
-        self.skip_rest_of_line()?;
         self.includes += 1;
         if self.outer.len() == DEEPEST_INCLUDE || self.includes > MOST_INCLUDES {
             let limits = format!("the limit is {MOST_INCLUDES} included files, nested {DEEPEST_INCLUDE} deep");
             return Err(refusal(self, &limits));
         }
-        // Eclipse looks beside the outermost file. Files that were written alone mean their own folder.
-        let relative = String::from_utf8_lossy(&name).trim().replace('\\', "/");
-        let folders = [self.outer.first().unwrap_or(&self.file), &self.file].map(|file| file.path.as_ref()?.parent());
-        let Some(path) = folders.iter().flatten().find_map(|folder| find_file(folder, &relative)) else {
-            return Err(refusal(self, &"there is no such file"));
+        let path = match (self.find(&name), &mut self.missing) {
+            (Ok(path), _) => path,
+            (Err(_), Some(missing)) => {
+                missing.push(shown(name.as_bytes()));
+                return Ok(());
+            }
+            (Err(error), None) => return Err(refusal(self, &error)),
         };
         let real = path.canonicalize().ok();
         if self
