@@ -19,7 +19,7 @@ import textwrap
 from pathlib import Path
 
 import pytest
-from conftest import BINARY, CASES, ENVIRONMENT, ROOT, program
+from conftest import BINARY, CASES, ENVIRONMENT, ROOT, Run, program
 
 TUTORIAL = ROOT / "docs/tutorial.md"
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
@@ -156,6 +156,14 @@ def test_the_readme_lists_every_page():
     assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links(ROOT / "README.md"))
 
 
+def test_the_messages_that_troubleshooting_quotes_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.rs"))
+    # A backslash at the end of a line continues a string.
+    source = re.sub(r"\\\n\s*", "", source)
+    quoted = [row[0].strip("`") for row in table_rows(section("docs/troubleshooting.md", "The run fails"))[1:]]
+    assert quoted and not [words for words in quoted if words not in source]
+
+
 FULL_TENSOR = "rock.anisotropy=[[2,1,0],[1,2,0],[0,0,1]]"
 
 
@@ -232,3 +240,9 @@ def test_tutorial(checkout):
     for method in ("two-point, centres", "two-point, normals"):
         assert printed(method)[2] > 10 * error
     assert printed("two-point, centres")[1] < 0.8 * fine
+
+    # With the version of Gmsh that the tutorial names, the reader gets the very flows of its table.
+    header, *rows = table_rows(section("docs/tutorial.md", "How far a two-point answer is off"))
+    if f"{Run(folder / 'aquifer.out').summary['cells']:,} cells" in header[1]:
+        for method, *flows in (row[:3] for row in rows):
+            assert printed(method.lower())[:2] == pytest.approx([float(flow.replace(",", "")) for flow in flows], abs=1)

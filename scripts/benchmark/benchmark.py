@@ -166,7 +166,7 @@ class Benchmark:
                     f"{iterations / one.summary['linear_iterations']:.2f}",
                 ),
                 (f"Largest rank's memory over the mean, {name}", f"{memory['max'] / memory['mean']:.2f}"),
-                (f"The same less an idle rank's, over the serial run's, {name}", f"{share:.1%}"),
+                (f"Its memory for the problem, as a share of the serial run's, {name}", f"{share:.1%}"),
                 (f"Largest halo, {name}", f"{many.summary['halo_cells']['max']:,} cells"),
                 *(
                     (f"Busiest rank's {key} an iteration, {name}", f"{traffic[key] / iterations:,.1f}")
