@@ -1,4 +1,4 @@
-"""The SPE10 cases, on a few layers of the rock."""
+"""The SPE10 cases, mostly on a few layers of the rock."""
 
 import lzma
 import shutil
@@ -32,6 +32,11 @@ def test_the_rate_along_x_is_the_effective_permeability(run, folder):
     """The value is another program's, for layer 85."""
     history = run(folder / "spe10-permeability-x.toml", set=lowest(1)).history
     assert [history["inlet.rate"][0], history["outlet.rate"][0]] == pytest.approx([79.999166, -79.999166], rel=1e-5)
+
+
+def test_the_whole_model_has_the_effective_permeability_of_a_two_point_code(run, folder):
+    history = run(folder / "spe10-permeability-x.toml", ranks=2, set={"output.fields": []}).history
+    assert history["inlet.rate"][0] == pytest.approx(68.252949, rel=1e-7)
 
 
 def test_the_rate_along_z_is_the_effective_permeability(run, folder):
