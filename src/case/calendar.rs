@@ -1,28 +1,22 @@
-//! Dates, as seconds on the proleptic Gregorian calendar. There are no leap seconds and no daylight saving.
+//! Dates on the Gregorian calendar. There are no leap seconds and no daylight saving.
 
+use jiff::SignedDuration;
+use jiff::civil::{self, DateTime};
+use jiff::fmt::strtime;
 use toml_edit::{Datetime, Offset};
 
 use super::text::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Date {
-    seconds: f64,
+    /// In UTC if it has a zone.
+    moment: DateTime,
     has_zone: bool,
-}
-
-fn day_number(year: i64, month: i64, day: i64) -> i64 {
-    // Counting years from March puts the leap day last.
-    let (year, month) = (year + 400 - i64::from(month <= 2), (month + 9) % 12);
-    365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day
 }
 
 /// `31 Jan 2020`, `31-JAN-2020` and `January 31, 2020` as `2020-1-31`, with the time of day that may follow.
 fn with_numeric_month(text: &str) -> Option<String> {
-    const MONTHS: &str = "january february march april may june july august september october november december";
-    let month = |word: &str| {
-        let word = word.to_lowercase();
-        MONTHS.split(' ').position(|name| word.len() >= 3 && name.starts_with(&word)).map(|index| index + 1)
-    };
+    let month = |word: &str| strtime::parse("%b", word.get(..3)?).ok()?.month();
     let text = text.replacen(", ", " ", 1);
     let parts: Vec<&str> = text.splitn(4, [' ', '-', '/']).collect();
     let &[first, second, year, ref time @ ..] = &parts[..] else { return None };
@@ -30,42 +24,42 @@ fn with_numeric_month(text: &str) -> Option<String> {
     Some(format!("{year}-{month}-{day} {}", time.concat()))
 }
 
+/// `2:30 PM` as `14:30:00`.
+fn on_a_clock_of_24_hours(time: &str) -> Option<String> {
+    let read = |format| civil::Time::strptime(format, time).ok();
+    read("%I:%M:%S%.f %p").or_else(|| read("%I:%M %p")).map(|time| time.to_string())
+}
+
 impl Date {
     /// The date so many seconds later, as `2020-01-31` or `2020-01-31T14:30:00`; in UTC if this one has a zone.
-    pub fn after(self, seconds: f64) -> String {
-        let total = (self.seconds + seconds).round() as i64;
-        let (day, second) = (total.div_euclid(86_400), total.rem_euclid(86_400));
-        let mut year = (day as f64 / 365.2425) as i64 - 398;
-        while day_number(year, 1, 1) > day {
-            year -= 1;
-        }
-        let month = (1..=12).rfind(|&month| day_number(year, month, 1) <= day).unwrap_or(1);
-        let date = format!("{year:04}-{month:02}-{:02}", day - day_number(year, month, 0));
-        if second == 0 && !self.has_zone {
-            return date;
-        }
-        let zone = if self.has_zone { "Z" } else { "" };
-        format!("{date}T{:02}:{:02}:{:02}{zone}", second / 3600, second / 60 % 60, second % 60)
+    /// `None` past the year 9999.
+    pub fn after(self, seconds: f64) -> Option<String> {
+        let later = self.moment.checked_add(SignedDuration::try_from_secs_f64(seconds).ok()?).ok()?;
+        let later = later.round(jiff::Unit::Second).ok()?;
+        Some(match self.has_zone {
+            true => format!("{later}Z"),
+            false if later.time() == civil::Time::midnight() => later.date().to_string(),
+            false => later.to_string(),
+        })
     }
 
     /// `None` for a time of day alone.
     pub fn from_toml(value: &Datetime) -> Option<Self> {
         let date = value.date?;
-        let mut seconds = 86_400.0 * day_number(date.year.into(), date.month.into(), date.day.into()) as f64;
-        if let Some(time) = value.time {
-            seconds += 3600.0 * f64::from(time.hour) + 60.0 * f64::from(time.minute);
-            seconds += f64::from(time.second.unwrap_or(0)) + 1e-9 * f64::from(time.nanosecond.unwrap_or(0));
-        }
-        if let Some(Offset::Custom { minutes }) = value.offset {
-            seconds -= 60.0 * f64::from(minutes);
-        }
-        Some(Self { seconds, has_zone: value.offset.is_some() })
+        let day = civil::Date::new(date.year as i16, date.month as i8, date.day as i8).ok()?;
+        let clock = value.time.map_or(SignedDuration::ZERO, |time| {
+            let minutes = 60 * i64::from(time.hour) + i64::from(time.minute);
+            SignedDuration::new(60 * minutes + i64::from(time.second.unwrap_or(0)), time.nanosecond.unwrap_or(0) as i32)
+        });
+        let ahead = if let Some(Offset::Custom { minutes }) = value.offset { minutes.into() } else { 0 };
+        let moment = DateTime::from(day).checked_add(clock - SignedDuration::from_mins(ahead)).ok()?;
+        Some(Self { moment, has_zone: value.offset.is_some() })
     }
 
     /// Reads a date that has its year first or its month by name. `None` if the text does not look like a date at all.
     pub fn parse(text: &str) -> Option<Result<Self, String>> {
         let text = text.trim();
-        let numeric = with_numeric_month(text);
+        let numeric = text.contains(char::is_alphabetic).then(|| with_numeric_month(text)).flatten();
         let written = numeric.as_deref().unwrap_or(text);
         let (day, time) = written.split_once(['T', 't', ' ']).unwrap_or((text, ""));
         let separator = ['-', '/', '.'].into_iter().find(|&separator| day.matches(separator).count() == 2)?;
@@ -78,7 +72,8 @@ impl Date {
         if parts[0].len() != 4 {
             return Some(Err(format!("the date {} is ambiguous; write the year first, as 2020-01-31", quoted(text))));
         }
-        let time = time.trim();
+        let converted = time.ends_with(['m', 'M']).then(|| on_a_clock_of_24_hours(time.trim())).flatten();
+        let time = converted.as_deref().unwrap_or(time.trim());
         let before_time = match time.find(':') {
             Some(1) => "T0",
             _ if time.is_empty() => "",
@@ -96,7 +91,7 @@ impl Date {
             Some(start) if start.has_zone != self.has_zone => {
                 Err("either this date or time.start has a time zone; give one to both or to neither".to_owned())
             }
-            Some(start) => Ok(self.seconds - start.seconds),
+            Some(start) => Ok(self.moment.duration_since(start.moment).as_secs_f64()),
         }
     }
 }

@@ -13,7 +13,7 @@ use super::{BoundaryKind, Case, Field, FieldSource, SourceKind, TextColumn, Time
 pub fn case_file(bytes: &[u8]) {
     let content = String::from_utf8_lossy(bytes);
     let mut parts = content.split('\0');
-    let source = text::decode(parts.next().unwrap_or("").as_bytes());
+    let source = text::normalise(parts.next().unwrap_or(""));
     let arguments: Vec<String> = parts.map(str::to_owned).collect();
     let Ok(mut document) = Node::parse(&source, "case.toml") else { return };
     if arguments.iter().any(|argument| overrides::apply(&mut document, argument).is_err()) || names_a_file(&document) {
@@ -81,7 +81,7 @@ pub fn formula(bytes: &[u8]) {
 
 /// A file of times and values.
 pub fn time_series(bytes: &[u8]) {
-    let content = text::decode(bytes);
+    let content = text::normalise(&crate::formats::text::decode(bytes));
     for column in [None, Some(TextColumn::Index(2)), Some(TextColumn::Name("W1".to_owned()))] {
         if let Ok(series) = series::parse(&content, &Request { file: "rates.csv", column, time_column: None }) {
             assert!(!series.rows.is_empty() && series.rows.iter().filter_map(|row| row.value).all(f64::is_finite));

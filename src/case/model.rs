@@ -78,7 +78,7 @@ impl Case {
 
     /// The date at time `t` in ISO 8601, to the second, if the case gives `time.start`.
     pub fn date_at(&self, t: f64) -> Option<String> {
-        Some(self.start?.after(t))
+        self.start?.after(t)
     }
 
     /// Refuses whatever does not fit a mesh of this dimension. A box has been checked already.

@@ -1,9 +1,10 @@
-//! Text as people save and type it: encodings, numbers and misspellings.
+//! Text as people save and type it: files, numbers and misspellings.
 
 use std::io::Read;
 use std::path::Path;
 
 use super::limits;
+use crate::formats::text::decode;
 
 /// Refuses a path that is no ordinary file, and names a file beside it that may have been meant.
 pub fn check_file(path: &Path) -> Result<(), String> {
@@ -37,28 +38,11 @@ pub fn read_small_file(path: &Path) -> Result<String, String> {
     if bytes.len() as u64 > limits::FILE_BYTES {
         return Err(format!("{} is larger than the limit of {} MiB", path.display(), limits::FILE_BYTES >> 20));
     }
-    let text = decode(&bytes);
+    let text = normalise(&decode(&bytes));
     if text.contains('\0') {
         return Err(format!("{} is not a text file; save it as plain text", path.display()));
     }
     Ok(text)
-}
-
-/// UTF-8, UTF-16 or Latin-1, with any line ending, as UTF-8 with `\n`.
-pub fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
-    };
-    normalise(&match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => match std::str::from_utf8(bytes) {
-            Ok(text) => text.to_owned(),
-            Err(_) => {
-                bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).iter().map(|&byte| char::from(byte)).collect()
-            }
-        },
-    })
 }
 
 /// Without byte-order marks or the end-of-file mark of DOS, and with `\n` for every line ending.

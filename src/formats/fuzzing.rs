@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::array::npy;
 use super::array::{ArrayRequest, Layout};
+use super::array::{npy, plain};
+use super::eclipse;
 use super::mesh::{self, Wanted};
 use super::stream::deal::Streams;
 use super::stream::source::Source;
-use super::{eclipse, text};
 use crate::error::Result;
 
 const CELLS: u64 = 6;
@@ -58,7 +58,7 @@ pub fn mesh_file(bytes: &[u8]) {
 
 /// Text and CSV.
 pub fn text_array(bytes: &[u8]) {
-    each_request(bytes, |source, request, streams| text::parse(source, request, streams).map(|l| check(l, streams)));
+    each_request(bytes, |source, request, streams| plain::parse(source, request, streams).map(|l| check(l, streams)));
 }
 
 /// NumPy.

@@ -16,7 +16,7 @@ mod read_mesh;
 mod stream;
 #[cfg(test)]
 mod tests;
-mod text;
+pub mod text;
 mod vtk;
 
 pub use array::{ArrayRequest, CellArray};

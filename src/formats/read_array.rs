@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::array::{ArrayRequest, CellArray, Remarks, npy};
+use super::array::{ArrayRequest, CellArray, Remarks, npy, plain};
 use super::stream::deal::{Stream, deal};
 use super::stream::source::{Content, Source, in_file};
-use super::{datasets, eclipse, read_mesh, text};
+use super::{datasets, eclipse, read_mesh};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Slabs};
 
@@ -49,7 +49,7 @@ fn read(comm: &Comm, request: &ArrayRequest) -> Result<CellArray> {
                 Content::Gmsh | Content::Vtu => Ok(None),
                 Content::Hdf5 => datasets::parse(&open()?, request, streams),
                 Content::Npy => npy::parse(&open()?, request, streams).map(Some),
-                Content::Text => text::parse(&open()?, request, streams).map(Some),
+                Content::Text => plain::parse(&open()?, request, streams).map(Some),
             })?;
             match layout {
                 None => read_mesh::read_cell_array(comm, request)?,

@@ -2,6 +2,7 @@
 
 mod layout;
 pub mod npy;
+pub mod plain;
 
 use std::path::Path;
 

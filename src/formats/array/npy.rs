@@ -1,56 +1,58 @@
 //! NumPy's `.npy` files, versions 1 to 3.
 
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+
 use super::{ArrayRequest, Layout};
 use crate::error::{Error, Result};
 use crate::formats::stream::binary::{Class, Scalar};
 use crate::formats::stream::deal::{Stream, Streams};
-use crate::formats::stream::scanner::shown;
+use crate::formats::stream::scanner::{Scanner, shown};
 use crate::formats::stream::source::Source;
 
-/// What follows `'key':` in the header, which is a Python dictionary.
-fn entry<'a>(header: &'a str, key: &str) -> Option<&'a str> {
-    Some(header.split_once(key)?.1.split_once(':')?.1.trim_start())
-}
+/// The header of a plain array has three brackets. Deep nests of them would take the parser very long.
+const MOST_BRACKETS: usize = 8;
 
-fn scalar(description: &str) -> Option<Scalar> {
-    let code = description.strip_prefix(['\'', '"'])?.split(['\'', '"']).next()?;
-    let big_endian = code.starts_with('>');
-    let (class, bytes) = match code.trim_start_matches(['<', '>', '|', '=']).as_bytes() {
-        [b'f', size @ (b'2' | b'4' | b'8')] => (Class::Float, size),
-        [b'i', size @ (b'1' | b'2' | b'4' | b'8')] => (Class::Signed, size),
-        [b'u' | b'b', size @ (b'1' | b'2' | b'4' | b'8')] => (Class::Unsigned, size),
+fn scalar(dtype: &DType) -> Option<Scalar> {
+    let DType::Plain(kind) = dtype else { return None };
+    let bytes = kind.size_field() as usize;
+    let class = match (kind.type_char(), bytes) {
+        (TypeChar::Float, 2 | 4 | 8) => Class::Float,
+        (TypeChar::Int, 1 | 2 | 4 | 8) => Class::Signed,
+        (TypeChar::Uint | TypeChar::Bool, 1 | 2 | 4 | 8) => Class::Unsigned,
         _ => return None,
     };
-    Some(Scalar { class, bytes: usize::from(bytes - b'0'), big_endian })
+    Some(Scalar { class, bytes, big_endian: kind.endianness() == Endianness::Big })
 }
 
-fn shape(header: &str) -> Option<Vec<u64>> {
-    let sizes = entry(header, "shape")?.strip_prefix('(')?.split_once(')')?.0.split(',').map(str::trim);
-    sizes.filter(|size| !size.is_empty()).map(|size| size.trim_end_matches('L').parse().ok()).collect()
+fn not_real(kind: &str) -> Error {
+    Error::input(format!("arrays of {kind} are not read; save real numbers, with array.astype(float)"))
+}
+
+fn header(scanner: &mut Scanner) -> Result<NpyHeader> {
+    let damaged = || Error::input("the .npy header is cut or damaged; save the array again");
+    // The parser allocates the declared length, so that is first held against the file.
+    let window = scanner.window(usize::MAX)?;
+    let (start, length) = match *window {
+        [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u16::from_le_bytes([a, b]) as usize),
+        [_, _, _, _, _, _, _, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
+        _ => return Err(damaged()),
+    };
+    let mut bytes = window.get(..start + length).ok_or_else(damaged)?.to_vec();
+    scanner.advance(bytes.len());
+    if bytes[start..].iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS {
+        return Err(not_real("records"));
+    }
+    // Python 2 wrote sizes as `3L`.
+    bytes[start..].iter_mut().filter(|byte| **byte == b'L').for_each(|byte| *byte = b' ');
+    NpyHeader::from_reader(&bytes[..]).map_err(|_| damaged())
 }
 
 pub fn parse(source: &Source, request: &ArrayRequest, streams: &mut Streams) -> Result<Layout> {
-    let damaged = || Error::input("the .npy header is cut or damaged; save the array again");
     let mut scanner = source.scan()?;
-    let length = match scanner.bytes::<8>()?.ok_or_else(damaged)?[6] {
-        1 => u16::from_le_bytes(scanner.bytes()?.ok_or_else(damaged)?) as usize,
-        2 | 3 => u32::from_le_bytes(scanner.bytes()?.ok_or_else(damaged)?) as usize,
-        _ => return Err(damaged()),
-    };
-    let header = String::from_utf8_lossy(scanner.window(length)?.get(..length).ok_or_else(damaged)?).into_owned();
-    scanner.advance(length);
-    let description = entry(&header, "descr").ok_or_else(damaged)?;
-    let scalar = scalar(description).ok_or_else(|| {
-        let name = shown(description.split("'fortran").next().unwrap_or("").trim_end_matches([',', ' ']).as_bytes());
-        Error::input(format!("arrays of dtype {name} are not read; save real numbers, with array.astype(float)"))
-    })?;
-    let fortran = match entry(&header, "fortran_order") {
-        Some(text) if text.starts_with("True") => true,
-        Some(text) if text.starts_with("False") => false,
-        _ => return Err(damaged()),
-    };
-    let shape = shape(&header).ok_or_else(damaged)?;
-    let layout = Layout::shaped(&shape, fortran, request)?;
+    let header = header(&mut scanner)?;
+    let (dtype, shape) = (header.dtype(), header.shape());
+    let scalar = scalar(&dtype).ok_or_else(|| not_real(&format!("dtype {}", shown(dtype.descr().as_bytes()))))?;
+    let layout = Layout::shaped(shape, header.order() == Order::Fortran, request)?;
     let count: u64 = shape.iter().product();
     let mut left = count;
     while left > 0 {

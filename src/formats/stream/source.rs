@@ -1,12 +1,17 @@
-//! A file that can be read from any offset, any number of times, with gzip, XZ and UTF-16 undone.
+//! A file that can be read from any offset, any number of times, with gzip and XZ undone and its text as UTF-8.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+
 use super::scanner::Scanner;
 use crate::error::{Error, ErrorKind, Result};
+use crate::formats::text::{decoder, encoding_of};
 
+/// The bytes that tell a file's format and encoding.
+const HEAD: u64 = 1 << 16;
 /// The XZ decoder may use this much memory; `xz -9` needs 65 MiB.
 const XZ_MEMORY_KIB: u32 = 256 << 10;
 /// No compressor that we read shrinks data by more than this.
@@ -41,8 +46,7 @@ pub struct Source {
     place: Place,
     length: u64,
     packing: Packing,
-    /// Whether the high byte comes first, if the text is UTF-16.
-    utf16: Option<bool>,
+    encoding: &'static Encoding,
 }
 
 pub fn unreadable(error: io::Error) -> Error {
@@ -81,17 +85,17 @@ impl Source {
     }
 
     fn new(place: Place, length: u64) -> Result<Self> {
-        let mut source = Self { place, length, packing: Packing::Plain, utf16: None };
+        let mut source = Self { place, length, packing: Packing::Plain, encoding: UTF_8 };
         source.packing = match source.head(6)?[..] {
             [0x1f, 0x8b, ..] => Packing::Gzip,
             [0xfd, b'7', b'z', b'X', b'Z', 0] => Packing::Xz,
             _ => Packing::Plain,
         };
-        source.utf16 = match source.head(2)?[..] {
-            [0xff, 0xfe] => Some(false),
-            [0xfe, 0xff] => Some(true),
-            _ => None,
-        };
+        // Mesh and array files may mix text with binary numbers, which are no Latin-1.
+        let encoding = encoding_of(&source.head(HEAD)?);
+        if encoding != WINDOWS_1252 || source.content() == Ok(Content::Text) {
+            source.encoding = encoding;
+        }
         Ok(source)
     }
 
@@ -125,7 +129,7 @@ impl Source {
     }
 
     fn reader(&self, offset: u64) -> io::Result<Box<dyn Read>> {
-        let seek = if self.packing == Packing::Plain && self.utf16.is_none() { offset.min(self.length) } else { 0 };
+        let seek = if self.packing == Packing::Plain && self.encoding == UTF_8 { offset.min(self.length) } else { 0 };
         let mut reader: Box<dyn Read> = match &self.place {
             Place::File(path) => {
                 let mut file = File::open(path)?;
@@ -144,8 +148,8 @@ impl Source {
             Packing::Gzip => Box::new(flate2::read::MultiGzDecoder::new(reader)),
             Packing::Xz => unxz(BufReader::new(reader)),
         };
-        if let Some(big_endian) = self.utf16 {
-            reader = Box::new(Utf16 { bytes: BufReader::new(reader), big_endian, pending: Default::default() });
+        if self.encoding != UTF_8 {
+            reader = Box::new(decoder(reader, self.encoding));
         }
         io::copy(&mut reader.by_ref().take(offset - seek), &mut io::sink())?;
         Ok(reader)
@@ -173,7 +177,7 @@ impl Source {
 
     /// Tells the format, and refuses by name those that we know and do not read.
     pub fn content(&self) -> Result<Content> {
-        let head = self.head(1 << 16)?;
+        let head = self.head(HEAD)?;
         let refuse = |what: &str| Err(Error::input(what));
         // An HDF5 file may open with a user block, as MATLAB's do.
         if [0, 512, 1024, 2048].iter().any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n")) {
@@ -215,25 +219,5 @@ impl Source {
             return refuse("this is a binary file of no format that is read; see docs/input-files.md");
         }
         Ok(Content::Text)
-    }
-}
-
-/// UTF-16 as UTF-8. Characters beyond the basic plane, which no number or keyword holds, are replaced.
-struct Utf16 {
-    bytes: BufReader<Box<dyn Read>>,
-    big_endian: bool,
-    pending: std::collections::VecDeque<u8>,
-}
-
-impl Read for Utf16 {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let mut pair = [0; 2];
-        while self.pending.len() < out.len() && self.bytes.read(&mut pair[..1])? == 1 {
-            self.bytes.read_exact(&mut pair[1..])?;
-            let unit = if self.big_endian { u16::from_be_bytes(pair) } else { u16::from_le_bytes(pair) };
-            let letter = char::from_u32(unit.into()).unwrap_or(char::REPLACEMENT_CHARACTER);
-            self.pending.extend(letter.encode_utf8(&mut [0; 4]).bytes());
-        }
-        self.pending.read(out)
     }
 }

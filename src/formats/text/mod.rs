@@ -1,29 +1,5 @@
-//! Plain text and CSV: all the numbers of a file in order, or one column of a table.
+//! Text as people save it.
 
-mod header;
-mod list;
-mod table;
+mod decode;
 
-use table::Column;
-
-use super::array::{ArrayRequest, Layout, Remarks};
-use super::stream::deal::Streams;
-use super::stream::scanner::Scanner;
-use super::stream::source::Source;
-use crate::error::Result;
-
-pub fn parse(source: &Source, request: &ArrayRequest, streams: &mut Streams) -> Result<Layout> {
-    match (request.column, request.name) {
-        (Some(index), _) => table::column(source, Column::Index(index), request, streams),
-        (None, Some(title)) => table::column(source, Column::Title(title), request, streams),
-        (None, None) => list::numbers(source.scan()?, request, streams),
-    }
-}
-
-/// Notes the line of the first value that is not finite.
-#[inline]
-fn watch_gaps(value: f64, scanner: &Scanner, remarks: &mut Remarks) {
-    if !value.is_finite() && remarks.about_gaps.is_none() {
-        remarks.about_gaps = Some(format!("the file's first such value is on line {}", scanner.line_number()));
-    }
-}
+pub use decode::{decode, decoder, encoding_of};
