@@ -26,6 +26,7 @@ mesh.cells = [10, 6]
 fluid = { density = 1, viscosity = 1 }
 rock = { porosity = 0.25, permeability = 1 }
 boundary = [{ name = "inlet", on = "xmin", pressure = 1 }, { name = "outlet", on = "xmax", pressure = 0 }]
+initial.pressure = 0
 exact.pressure = "1 - x"
 time.steady = true
 "#;
