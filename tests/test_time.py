@@ -180,7 +180,7 @@ THIN = """
 @pytest.mark.parametrize(("changes", "ranks"), [({}, 1), ({"time.scheme": "bdf2", "time.tolerance": 1e-3}, 3)])
 def test_an_unstable_mode_ends_the_run(run, refuse, changes, ranks):
     """The non-symmetric rule has a mode here that grows e-fold in 20 minutes."""
-    refuse(THIN, "unstable around cell", '"symmetric"', status=1, set=changes, ranks=ranks)
+    refuse(THIN, "unstable around cell", '"auto"', status=1, set=changes, ranks=ranks)
 
 
 def test_the_last_step_is_watched_too(run, refuse):

@@ -1,9 +1,13 @@
 //! Slightly compressible flow: `∂(φ ρ)/∂t + div u = f`, with the mass flux `u = −ρ K (∇p − ρ g) / μ`.
 //!
-//! Rates are masses, and positive **into** the domain. Pressures are differences from [`fluid::Fluid::datum`].
+//! Rates are masses, and positive **into** the domain. Pressures are differences from [`Flow::datum`].
+//!
+//! Start at [`Flow::advance`], which takes one time step. The sub-folders use each other in this order: `model`,
+//! `wells`, `solve`, `measure`, `time`.
 
 mod measure;
 mod model;
+mod readings;
 mod setup;
 mod solve;
 mod time;
@@ -12,4 +16,5 @@ mod wells;
 pub use model::rock::{BARRIER, Inactive, Legend, Properties, Rocks};
 pub use model::select::describe_group;
 pub use setup::Choice;
-pub use time::stepper::{Arrays, Flow};
+pub use time::checkpoint::{Arrays, Saved};
+pub use time::stepper::Flow;

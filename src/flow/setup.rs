@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
+use super::model::Model;
 use super::model::boundaries::Boundaries;
 use super::model::exact::Exact;
 use super::model::fluid::Fluid;
 use super::model::rock::{Properties, Rocks, at_centre};
 use super::model::sources::Sources;
 use super::model::storage::Storage;
-use super::solve::equations::{Cells, Equations};
+use super::solve::equations::{Conditions, Equations};
 use super::solve::floating::Floating;
 use super::wells::controls::Wells;
 use super::wells::perforations::bores;
@@ -141,21 +142,8 @@ pub fn equations<'a>(
     let floating = Floating::new(comm, case, mesh, &storage, &wells);
     let method = Method::new(comm, mesh, &medium, choice.geometry, open)?;
 
-    let (cells, halo) = (Cells::new(mesh, &method, &fluid), Rc::new(mesh.halo(comm)));
-    let mut equations = Equations {
-        comm: comm.clone(),
-        mesh,
-        halo,
-        thickness,
-        fluid,
-        method,
-        storage,
-        boundaries,
-        sources,
-        wells,
-        floating,
-        cells,
-    };
+    let model = Model { comm: comm.clone(), mesh, halo: Rc::new(mesh.halo(comm)), thickness, fluid, method, storage };
+    let mut equations = Equations::new(model, Conditions { boundaries, sources, wells }, floating);
     equations.change(|cell, _, _| fluid.pseudo_pressure(pressures[cell]));
     Ok(equations)
 }

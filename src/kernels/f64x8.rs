@@ -17,6 +17,36 @@ impl F64x8 {
         Self([value; WIDTH])
     }
 
+    /// The eight values from `first` on, with zeros past the end.
+    #[inline(always)]
+    pub fn load(values: &[f64], first: usize) -> Self {
+        let rest = values.get(first..).unwrap_or_default();
+        Self(rest.first_chunk().copied().unwrap_or_else(|| std::array::from_fn(|k| *rest.get(k).unwrap_or(&0.0))))
+    }
+
+    /// Fills up to eight values.
+    #[inline(always)]
+    pub fn store(self, values: &mut [f64]) {
+        match values.first_chunk_mut() {
+            Some(all) => *all = self.0,
+            None => values.copy_from_slice(&self.0[..values.len()]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let mut lanes = Self::ZERO;
+        for lane in 0..WIDTH {
+            lanes.0[lane] = value(lane);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    pub fn total(self) -> f64 {
+        self.0.iter().sum()
+    }
+
     #[inline(always)]
     pub fn abs(mut self) -> Self {
         for lane in 0..WIDTH {

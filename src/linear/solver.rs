@@ -12,6 +12,7 @@ use super::precondition::factors::{Factors, POOL};
 use super::precondition::{Jacobi, Precondition};
 use crate::error::Result;
 use crate::kernels::lanes::{Lanes, Real, Vector};
+use crate::kernels::sums::largest;
 use crate::kernels::sweeps::{fill_chunks, totals, update};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +84,11 @@ impl Solver {
     /// Collective. Overwrites `x`. If the target is not met, `x` is the best that was found.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64], target: Target) -> Outcome {
         either!(&mut self.0, typed => typed.solve(b, x, target))
+    }
+
+    /// Collective. Overwrites `x` with a rough solution, at the cost of one iteration.
+    pub fn estimate(&mut self, b: &[f64], x: &mut [f64]) {
+        either!(&mut self.0, typed => typed.estimate(b, x))
     }
 
     /// Collective. Adds a time step's increment to the few from which a solve can start. Where the matrix
@@ -164,6 +170,20 @@ impl<T: Real> Typed<T> {
         self.preconditioner.follow(&self.operator)?;
         self.projection.row_sums_changed();
         Ok(())
+    }
+
+    fn estimate(&mut self, b: &[f64], solution: &mut [f64]) {
+        let a = &self.operator;
+        let unit = power_of_two(a.comm().max(largest(b.len(), |row| [b[row]])[0]));
+        let (r, mut z, inverse) = (self.krylov.residual(), a.vector::<T>(), Lanes::splat(1.0 / unit));
+        update(
+            r,
+            #[inline(always)]
+            |slice, _| (inverse * Lanes::of_slice(b, slice)).cast(),
+        );
+        self.preconditioner.apply(a, r, &mut z);
+        let (z, back) = (z.flat(), unit * a.scale);
+        fill_chunks(solution, |first, part| part.iter_mut().zip(&z[first..]).for_each(|(to, z)| *to = z.wide() * back));
     }
 
     fn remember(&mut self, increment: &[f64]) -> Option<f64> {

@@ -21,13 +21,10 @@ impl Condition {
         Self::Pressure { outside, resistance: 0.0, floor: f64::NEG_INFINITY }
     }
 
-    pub fn without_floor(&self) -> Self {
-        match *self {
-            Self::Pressure { outside, resistance, .. } => {
-                Self::Pressure { outside, resistance, floor: f64::NEG_INFINITY }
-            }
-            given => given,
-        }
+    /// The flux of a leak that is at its floor, if its `flux` would otherwise be no more than that.
+    #[inline]
+    pub fn stopped_outflow(&self, flux: f64) -> Option<f64> {
+        self.least_outflow().filter(|&least| flux <= least)
     }
 
     /// The least outward flux of a leak, which it has once the pressure inside is at its floor.
@@ -55,12 +52,13 @@ pub struct OpenFaces {
     /// Each face, and the first of its sub-faces.
     faces: Vec<(FaceIndex, u32)>,
     sub_faces: Vec<SubFace>,
+    owned_cells: usize,
 }
 
 impl OpenFaces {
     /// `faces` are sorted.
     pub fn new(mesh: &Mesh, thickness: f64, faces: impl IntoIterator<Item = FaceIndex>) -> Self {
-        let mut open = Self { faces: Vec::new(), sub_faces: Vec::new() };
+        let mut open = Self { faces: Vec::new(), sub_faces: Vec::new(), owned_cells: mesh.owned };
         for (index, FaceIndex { cell, face }) in faces.into_iter().enumerate() {
             open.faces.push((FaceIndex { cell, face }, open.sub_faces.len() as u32));
             let geometry = mesh.cell(cell as usize);
@@ -78,6 +76,10 @@ impl OpenFaces {
 
     pub fn sub_faces(&self) -> &[SubFace] {
         &self.sub_faces
+    }
+
+    pub fn owned_sub_faces(&self) -> &[SubFace] {
+        &self.sub_faces[..self.sub_faces_before(self.owned_cells)]
     }
 
     /// How many sub-faces belong to the cells before `cell`.

@@ -49,6 +49,12 @@ pub struct Outflow {
     pub boundary: Vec<f64>,
 }
 
+impl Outflow {
+    pub fn clear(&mut self) {
+        [&mut self.net, &mut self.gross, &mut self.boundary].into_iter().for_each(|fluxes| fluxes.fill(0.0));
+    }
+}
+
 /// One thread's share of an [`Outflow`]. No other thread writes to it, so the sums do not depend on the thread count.
 struct OutflowPart<'a> {
     cells: Range<usize>,

@@ -2,11 +2,11 @@
 
 use std::time::Instant;
 
-use super::describe::{self, bytes, counted, grouped};
-use super::domain::load::Loaded;
-use super::domain::memory;
+use super::domain::{Domain, memory};
+use super::log::Log;
 use super::setup::SetUp;
-use super::{Log, threads};
+use super::words::{bytes, counted, grouped};
+use super::{describe, threads, warnings};
 use crate::case::{Case, MILLIDARCY};
 use crate::error::Result;
 use crate::flow::{Choice, Flow, Legend, Properties, Rocks, describe_group};
@@ -106,34 +106,27 @@ fn describe_rock(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, rocks: &R
 }
 
 /// Collective.
-fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, flow: &Flow) {
-    let (equations, pressures) = (&flow.equations, flow.pressures());
+fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, flow: &Flow) {
     if case.initial.state.is_some() {
         let (weight, unit) = case.groundwater.as_ref().map_or((1.0, "Pa"), |water| (water.weight, "m of head"));
-        log.item(
-            "initial",
-            format_args!(
-                "{} {unit}",
-                statistics(comm, equations.mesh, weight, |cell| equations.fluid.datum + pressures[cell])
-            ),
-        );
+        let pressures = statistics(comm, mesh, weight, |cell| flow.datum() + flow.pressures()[cell]);
+        log.item("initial", format_args!("{pressures} {unit}"));
     }
-    for (label, [faces, area, _]) in flow.budget.labels().zip(&equations.boundaries.extents) {
-        log.item("boundary", format_args!("{label}: {}, {} m2", counted(*faces as u64, "face"), number(*area, 6)));
+    let mut labels = flow.budget().labels();
+    for ((_, extent), label) in flow.boundaries().zip(&mut labels) {
+        let (faces, area) = (counted(extent.faces as u64, "face"), number(extent.area, 6));
+        log.item("boundary", format_args!("{label}: {faces}, {area} m2"));
     }
-    for (label, &rate) in flow.budget.labels().skip(equations.boundaries.extents.len()).zip(&equations.sources.totals) {
-        log.item("source", format_args!("{label}: {} kg/s at first", number(comm.sum(rate), 6)));
+    for (rate, label) in flow.source_rates().into_iter().zip(labels) {
+        log.item("source", format_args!("{label}: {} kg/s at first", number(rate, 6)));
     }
-    for well in &equations.wells.list {
-        let (cells, at) = (
-            counted(well.bore.perforations.len() as u64, "cell"),
-            describe_point(well.bore.reference, equations.mesh.dimension),
-        );
-        log.item("well", format_args!("{}: through {cells}, with its pressure taken at {at}", well.given.name));
+    for well in flow.wells() {
+        let (cells, at) = (counted(well.cells as u64, "cell"), describe_point(well.reference, mesh.dimension));
+        log.item("well", format_args!("{}: through {cells}, with its pressure taken at {at}", well.name));
     }
     for probe in &case.probes {
         let observed = probe.observations.as_ref().map_or(0, |observations| observations.times.len() as u64);
-        let at = describe_point(probe.at, equations.mesh.dimension);
+        let at = describe_point(probe.at, mesh.dimension);
         log.item("probe", format_args!("{}: at {at}, with {}", probe.name, counted(observed, "observation")));
     }
 }
@@ -142,13 +135,14 @@ fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, flow: &Flow) {
 pub fn check(comm: &Comm, case: &Case, verbose: bool) -> Result<()> {
     let mut log = Log::new(verbose && comm.is_root());
     threads::start(comm, None);
-    let loaded = Loaded::new(comm, case)?;
-    let SetUp { rocks, choice, properties, flow, record, notes } = SetUp::new(comm, case, &loaded, Instant::now())?;
+    let domain = Domain::new(comm, case)?;
+    let SetUp { rocks, choice, properties, flow, record, notes } = SetUp::new(&domain, case, Instant::now())?;
 
     describe::opening(&mut log, case, &record.summary, choice, &notes);
-    describe_mesh(comm, &mut log, case, &loaded.mesh, &loaded.legend, choice);
-    describe_rock(comm, &mut log, case, &loaded.mesh, &rocks, &properties);
-    describe_flow(comm, &mut log, case, &flow);
+    describe_mesh(comm, &mut log, case, &domain.mesh, &domain.legend, choice);
+    describe_rock(comm, &mut log, case, &domain.mesh, &rocks, &properties);
+    describe_flow(comm, &mut log, case, &domain.mesh, &flow);
+    warnings::print(&mut log, &warnings::gather(&domain, &flow));
     log.line(format_args!("{} is valid.", case.path.display()));
     Ok(())
 }

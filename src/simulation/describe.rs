@@ -2,39 +2,14 @@
 
 use std::path::Path;
 
-use super::Log;
+use super::log::Log;
 use super::record::Record;
+use super::warnings;
+use super::words::{bytes, counted, duration, grouped};
 use crate::case::{Case, Scheme, Time};
 use crate::flow::{BARRIER, Choice, Flow, Properties};
 use crate::output::chart::number;
 use crate::output::{Status, Summary};
-
-/// As 1,122,000.
-pub fn grouped(count: u64) -> String {
-    match count {
-        ..1000 => count.to_string(),
-        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
-    }
-}
-
-/// As "1 rank" or "2 ranks".
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
-}
-
-/// In the largest of `units` that it has one of.
-fn in_units(value: f64, digits: usize, units: &[(f64, &str)]) -> String {
-    let (size, name) = units.iter().rfind(|(size, _)| value >= *size).unwrap_or(&units[0]);
-    format!("{} {name}", number(value / size, digits))
-}
-
-pub fn bytes(count: f64) -> String {
-    in_units(count, 3, &[(1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
-}
-
-fn duration(seconds: f64) -> String {
-    in_units(seconds, 4, &[(1.0, "s"), (60.0, "min"), (3600.0, "h"), (86400.0, "day"), (365.25 * 86400.0, "year")])
-}
 
 fn time(case: &Case, t: f64) -> String {
     case.date_at(t).map_or(duration(t), |date| format!("{} ({date})", duration(t)))
@@ -47,30 +22,29 @@ pub fn notes(case: &Case, properties: &Properties, flow: &Flow) -> Vec<String> {
         let cells = counted(properties.barriers, "cell");
         notes.push(format!("in {cells} the permeability is zero in one direction: raised to {BARRIER:e} of the cell's largest, as a barrier"));
     }
-    let boundaries = &flow.equations.boundaries;
-    let given = boundaries.entries.iter().zip(&boundaries.extents).rev().take(case.boundaries.len()).rev();
-    for (entry, _) in given.filter(|(_, [faces, ..])| *faces == 0.0) {
+    let given = flow.boundaries().skip(flow.boundaries().len() - case.boundaries.len());
+    for (entry, _) in given.filter(|(_, extent)| extent.faces == 0.0) {
         notes.push(format!("{}: later boundaries take all its faces, so it has no effect", entry.origin));
     }
-    if let Some(found) = &flow.equations.floating.found {
+    if flow.floating_parts() > 0 {
         let what = if case.groundwater.is_some() { "head" } else { "pressure" };
         notes.push(format!(
             "no pressure boundary reaches {} of the mesh, so its {what} is known only up to a constant: the mean is kept at its initial value",
-            counted(found.count() as u64, "connected part")
+            counted(flow.floating_parts() as u64, "connected part")
         ));
     }
-    for well in flow.equations.wells.list.iter().filter(|well| well.bore.added_resistance > 0.0) {
+    for well in flow.wells().filter(|well| well.is_wide) {
         notes.push(format!(
             "the bore of well \"{}\" is wide for its cells: its pressure is that of radial flow at its radius",
-            well.given.name
+            well.name
         ));
     }
-    for well in flow.equations.wells.list.iter().filter(|well| well.bore.excess_skin > 0.05) {
+    for well in flow.wells().filter(|well| well.excess_skin > 0.05) {
         notes.push(format!(
             "the bore of well \"{}\" is wide for its cells: it acts as if its skin were larger by {}. Use larger cells \
              there, or hexahedra",
-            well.given.name,
-            number(well.bore.excess_skin, 2)
+            well.name,
+            number(well.excess_skin, 2)
         ));
     }
     notes
@@ -136,10 +110,10 @@ pub fn resuming(log: &mut Log, case: &Case, record: &Record, flow: &Flow, lacks_
     }
 }
 
-pub fn progress(log: &mut Log, flow: &Flow) {
-    let Some(clock) = &flow.clock else { return };
-    log.progress(flow.time() / clock.stepping.end, || {
-        let (now, dt) = (duration(flow.time()), duration(clock.reading.last[0]));
+pub fn progress(log: &mut Log, case: &Case, flow: &Flow) {
+    let Time::Transient(stepping) = &case.time else { return };
+    log.progress(flow.time() / stepping.end, || {
+        let (now, dt) = (duration(flow.time()), duration(flow.last_step()));
         format!("step {}, time {now}, dt {dt}", flow.steps())
     });
 }
@@ -149,8 +123,8 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
         (&record.summary, format!("{}, after {}", time(case, flow.time()), counted(flow.steps(), "step")));
     match summary.status {
         Status::Stopped => log.line(format_args!("Stopped at {reached}: {}. Go on with --restart.", summary.message)),
-        _ if flow.clock.is_none() => log.line(format_args!("Found the steady state.")),
-        _ if flow.is_steady => log.line(format_args!("Reached a steady state at {reached}.")),
+        _ if !flow.is_transient() => log.line(format_args!("Found the steady state.")),
+        _ if flow.has_become_steady() => log.line(format_args!("Reached a steady state at {reached}.")),
         _ => log.line(format_args!("Finished at {reached}.")),
     }
     log.item(
@@ -158,9 +132,8 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
         format_args!("{} Newton, {} linear", grouped(summary.newton_iterations), grouped(summary.linear_iterations)),
     );
     record.solver.iter().for_each(|solver| log.item("solver", format_args!("{solver}")));
-    if let [failed, inexact] = flow.retried
-        && failed + inexact > 0
-    {
+    let (failed, inexact) = (flow.retries().not_converged, flow.retries().too_inexact);
+    if failed + inexact > 0 {
         log.item(
             "retried",
             format_args!("{} that did not converge, {inexact} with too large an error", counted(failed, "step")),
@@ -168,7 +141,7 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
     }
 
     const LISTED: usize = 12;
-    let unit = if flow.clock.is_some() { "kg" } else { "kg/s" };
+    let unit = if flow.is_transient() { "kg" } else { "kg/s" };
     let mut budget: Vec<_> = summary.budget.iter().filter(|(_, total)| **total != 0.0).collect();
     budget.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
     for (index, (label, total)) in budget.iter().take(LISTED).enumerate() {
@@ -197,4 +170,5 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
     log.item("wall time", format_args!("{:.2} s: {}", summary.seconds.total, phases.join(", ")));
     log.item("memory", format_args!("{} on the largest rank", bytes(summary.peak_memory_bytes.max as f64)));
     folder.iter().for_each(|folder| log.item("results", format_args!("{}", folder.display())));
+    warnings::print(log, &summary.warnings);
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use super::Options;
+use super::options::Options;
 use crate::case::Case;
 use crate::parallel::Comm;
 

@@ -5,7 +5,8 @@
 //! ```
 
 use crate::case::Case;
-use crate::flow::solve::equations::{Equations, Residual};
+use crate::flow::solve::equations::Equations;
+use crate::flow::solve::residual::Residual;
 
 /// Something through which mass enters.
 pub struct Item {
@@ -22,8 +23,29 @@ pub struct Budget {
     /// In the same order: the totals, and the last step's share of them. In kg, but kg/s in a steady run.
     pub totals: Vec<f64>,
     pub last: Vec<f64>,
-    /// Totals of the mass moved, of the balance's round-off, and of what was added to balance floating parts.
-    pub measures: [f64; 3],
+    pub measures: Measures,
+}
+
+/// Totals against which the budget is judged. Checkpoints store them in this order.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Measures {
+    pub moved: f64,
+    round_off: f64,
+    /// What was added to balance floating parts.
+    corrected: f64,
+}
+
+/// How the time scheme weighs a step's rates. A steady state counts as one second.
+#[derive(Clone, Copy)]
+pub struct Weights {
+    pub dt: f64,
+    pub span: f64,
+    pub carried: f64,
+}
+
+impl Weights {
+    pub const STEADY: Self = Self { dt: 1.0, span: 1.0, carried: 0.0 };
 }
 
 impl Budget {
@@ -34,13 +56,15 @@ impl Budget {
         };
         let implied = |word: &str| Item { name: None, label: format!("exact {word}") };
         let mut items = Vec::new();
-        items.extend((equations.boundaries.entries.len() > case.boundaries.len()).then(|| implied("boundary")));
+        items.extend(
+            (equations.conditions.boundaries.entries.len() > case.boundaries.len()).then(|| implied("boundary")),
+        );
         items.extend(case.boundaries.iter().enumerate().map(|(index, entry)| item("boundary", index, &entry.name)));
         items.extend(case.sources.iter().enumerate().map(|(index, entry)| item("source", index, &entry.name)));
-        items.extend((equations.sources.totals.len() > case.sources.len()).then(|| implied("source")));
+        items.extend((equations.conditions.sources.totals.len() > case.sources.len()).then(|| implied("source")));
         items.extend(case.wells.iter().map(|well| item("well", 0, &Some(well.name.clone()))));
         let zeros = vec![0.0; items.len() + 1];
-        Self { items, rates: zeros.clone(), totals: zeros.clone(), last: zeros, measures: [0.0; 3] }
+        Self { items, rates: zeros.clone(), totals: zeros.clone(), last: zeros, measures: Measures::default() }
     }
 
     /// What to call each item, and then storage. No two are the same.
@@ -56,23 +80,25 @@ impl Budget {
 
     /// Collective. Takes the rates of a converged state. `released` is this rank's loss of stored mass in the step.
     pub fn read_rates(&mut self, equations: &Equations, released: f64) -> f64 {
-        let (boundaries, sources) = (equations.boundaries.entries.len(), &equations.sources.totals);
+        let (boundaries, sources) =
+            (equations.conditions.boundaries.entries.len(), &equations.conditions.sources.totals);
         self.rates.fill(0.0);
         for (sub_face, flux) in equations.owned_sub_faces().iter().zip(equations.boundary_outflows()) {
-            self.rates[equations.boundaries.entry_of(sub_face)] -= flux;
+            self.rates[equations.conditions.boundaries.entry_of(sub_face)] -= flux;
         }
         self.rates[boundaries..][..sources.len()].copy_from_slice(sources);
         self.rates[self.items.len()] = released;
-        equations.comm.sum_each(&mut self.rates);
+        equations.model.comm.sum_each(&mut self.rates);
         self.rates[boundaries + sources.len()..]
             .iter_mut()
-            .zip(&equations.wells.list)
+            .zip(&equations.conditions.wells.list)
             .for_each(|(rate, well)| *rate = well.rate);
         std::mem::take(&mut self.rates[self.items.len()])
     }
 
-    /// Adds a step of length `dt` at the rates just read. `released` is the whole mesh's.
-    pub fn add(&mut self, equations: &Equations, residual: &Residual, released: f64, [dt, span, carried]: [f64; 3]) {
+    /// Adds a step at the rates just read. `released` is the whole mesh's.
+    pub fn add(&mut self, equations: &Equations, residual: &Residual, released: f64, weights: Weights) {
+        let Weights { dt, span, carried } = weights;
         let storage = self.items.len();
         self.rates[storage] = (released - carried * self.last[storage]) / span;
         for ((total, last), rate) in self.totals.iter_mut().zip(&mut self.last).zip(&self.rates) {
@@ -80,13 +106,14 @@ impl Budget {
             *total += *last;
         }
         let correction = equations.floating.found.as_ref().map_or(0.0, |found| found.total_correction());
-        let measured = [residual.moved, residual.sum_round_off, correction];
-        self.measures.iter_mut().zip(measured).for_each(|(total, rate)| *total += dt * rate);
+        self.measures.moved += dt * residual.moved;
+        self.measures.round_off += dt * residual.sum_round_off;
+        self.measures.corrected += dt * correction;
     }
 
     /// What the totals miss a balance by, over the mass moved. Round-off counts as 0.
     pub fn error(&self) -> f64 {
-        let [moved, round_off, corrected] = self.measures;
+        let Measures { moved, round_off, corrected } = self.measures;
         let missing = (self.totals.iter().sum::<f64>() + corrected).abs();
         if missing <= round_off { 0.0 } else { missing / moved }
     }

@@ -17,6 +17,28 @@ use crate::mesh::{Cell, Point};
 use crate::mfmfe::tensor::{self, Tensor};
 use crate::mfmfe::{CellFluxes, corner_volume, sub_face_area};
 
+/// `E^p`, `Ê^p`, `E^u` and `Ê^u`. Checkpoints store them in this order.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct ErrorNorms {
+    pub pressure: f64,
+    pub pressure_centre: f64,
+    pub velocity: f64,
+    pub velocity_face: f64,
+}
+
+impl ErrorNorms {
+    /// The larger of each.
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            pressure: self.pressure.max(other.pressure),
+            pressure_centre: self.pressure_centre.max(other.pressure_centre),
+            velocity: self.velocity.max(other.velocity),
+            velocity_face: self.velocity_face.max(other.velocity_face),
+        }
+    }
+}
+
 #[derive(Default)]
 struct Work {
     points: Vec<Point>,
@@ -109,11 +131,11 @@ fn flux_errors(
     [errors[0], errors[1] * cell.volume()]
 }
 
-/// Collective. `E^p`, `Ê^p`, `E^u` and `Ê^u` of the present state.
-pub fn errors(equations: &Equations, exact: &Exact, t: f64) -> Result<[f64; 4]> {
+/// Collective. The errors of the present state.
+pub fn errors(equations: &Equations, exact: &Exact, t: f64) -> Result<ErrorNorms> {
     let (mesh, state, datum, thickness) =
-        (equations.mesh, equations.state(), equations.fluid.datum, equations.thickness);
-    let squares = equations.method.map_fluxes(state, |cell, fluxes| {
+        (equations.model.mesh, equations.state(), equations.model.fluid.datum, equations.model.thickness);
+    let squares = equations.model.method.map_fluxes(state, |cell, fluxes| {
         WORK.with_borrow_mut(|work| {
             let (geometry, fluxes) = (mesh.cell(cell), fluxes.map(|corner| corner.map(|flux| flux / thickness)));
             let [a, b] = pressure_errors(&geometry, &exact.given.pressure, t, datum + state.pressure[cell], work);
@@ -122,7 +144,7 @@ pub fn errors(equations: &Equations, exact: &Exact, t: f64) -> Result<[f64; 4]> 
         })
     });
     let mut sums = sum(squares.len(), |cell| squares[cell]);
-    equations.comm.sum_each(&mut sums);
+    equations.model.comm.sum_each(&mut sums);
     if sums.iter().any(|sum| !sum.is_finite()) {
         let message = |cell| {
             format!(
@@ -131,7 +153,13 @@ pub fn errors(equations: &Equations, exact: &Exact, t: f64) -> Result<[f64; 4]> 
                 mesh.describe_cell(cell)
             )
         };
-        mesh.refuse_first(&equations.comm, mesh.owned, |cell| !squares[cell].iter().sum::<f64>().is_finite(), message)?;
+        mesh.refuse_first(
+            &equations.model.comm,
+            mesh.owned,
+            |cell| !squares[cell].iter().sum::<f64>().is_finite(),
+            message,
+        )?;
     }
-    Ok(sums.map(f64::sqrt))
+    let [pressure, pressure_centre, velocity, velocity_face] = sums.map(f64::sqrt);
+    Ok(ErrorNorms { pressure, pressure_centre, velocity, velocity_face })
 }

@@ -18,10 +18,20 @@ pub struct Boundaries<'a> {
     pub entries: Vec<Boundary>,
     /// The entry of each open face, and the face.
     faces: Vec<(u32, FaceIndex)>,
-    /// For each entry: how many faces it has, their area, and the map area of those that face up.
-    pub extents: Vec<[f64; 3]>,
+    /// One for each entry.
+    pub extents: Vec<Extent>,
     /// One for each open sub-face.
     pub conditions: Vec<Condition>,
+}
+
+/// How much of the boundary an entry has, on all ranks.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Extent {
+    pub faces: f64,
+    pub area: f64,
+    /// The map area of the faces that face up.
+    upward: f64,
 }
 
 /// The fields of an entry.
@@ -75,15 +85,15 @@ impl<'a> Boundaries<'a> {
         let open = OpenFaces::new(mesh, case.mesh.thickness, open);
         let faces: Vec<_> = faces.iter().zip(winners).filter_map(|(face, winner)| Some((winner?, *face))).collect();
 
-        let (mut extents, mut last_face) = (vec![[0.0; 3]; entries.len()], None);
-        for sub_face in &open.sub_faces()[..open.sub_faces_before(mesh.owned)] {
-            let [count, area, upward] = &mut extents[faces[sub_face.face as usize].0 as usize];
+        let (mut extents, mut last_face) = (vec![Extent::default(); entries.len()], None);
+        for sub_face in open.owned_sub_faces() {
+            let Extent { faces: count, area, upward } = &mut extents[faces[sub_face.face as usize].0 as usize];
             *count += f64::from(last_face.replace(sub_face.face) != Some(sub_face.face));
             *area += norm(sub_face.area);
             *upward += sub_face.area[2].max(0.0);
         }
-        comm.sum_each(extents.as_flattened_mut());
-        for (entry, &[_, area, upward]) in entries.iter().zip(&extents) {
+        comm.sum_each(bytemuck::cast_slice_mut::<Extent, f64>(&mut extents));
+        for (entry, &Extent { area, upward, .. }) in entries.iter().zip(&extents) {
             match entry.kind {
                 BoundaryKind::Rate(_) if area == 0.0 => {
                     return Err(entry
@@ -108,6 +118,10 @@ impl<'a> Boundaries<'a> {
 
     pub fn have_leaks(&self) -> bool {
         self.entries.iter().any(|entry| matches!(entry.kind, BoundaryKind::Leaky { .. }))
+    }
+
+    pub fn have_floors(&self) -> bool {
+        self.entries.iter().any(|entry| matches!(entry.kind, BoundaryKind::Leaky { bottom: Some(_), .. }))
     }
 
     pub fn vary_in_time(&self) -> bool {
@@ -151,7 +165,7 @@ impl<'a> Boundaries<'a> {
             BoundaryKind::Pressure(pressure) => Condition::pressure(outside(pressure)?),
             BoundaryKind::Flux(flux) => Condition::Outflow(-mean(flux)? * area),
             BoundaryKind::Recharge(flux) => Condition::Outflow(-mean(flux)? * sub_face.area[2].max(0.0)),
-            BoundaryKind::Rate(rate) => Condition::Outflow(-at(rate)? * area / self.extents[entry][1]),
+            BoundaryKind::Rate(rate) => Condition::Outflow(-at(rate)? * area / self.extents[entry].area),
             BoundaryKind::Leaky { pressure, leakance, bottom } => {
                 let (leakance, weight) =
                     (at(leakance).filter(|value| *value >= 0.0)?, case.fluid.density * case.fluid.head_gravity);

@@ -23,6 +23,7 @@ pub struct Storage {
     pores: Pores,
     /// Of all ranks' cells.
     pub volume: f64,
+    pub pore_volume: f64,
 }
 
 impl Storage {
@@ -36,7 +37,8 @@ impl Storage {
         thickness: f64,
     ) -> Result<Self> {
         let mut pore_mass = tabulate(mesh.owned, |cell| mesh.volume(cell) * thickness);
-        let volume = comm.sum(sum(mesh.owned, |cell| [pore_mass[cell]])[0]);
+        let [volume, pore_volume] =
+            sum(mesh.owned, |cell| [pore_mass[cell], pore_mass[cell] * porosity[cell]]).map(|mine| comm.sum(mine));
         let pores = if rocks.all().any(|rock| rock.storage.is_some()) {
             let field = |cell| rocks.of(mesh, cell).storage.as_ref();
             let storage = |cell| field(cell).map_or(0.0, |field| at_centre(field, mesh, cell));
@@ -74,7 +76,7 @@ impl Storage {
             };
             mesh.refuse_first(comm, mesh.owned, |cell| !(1e-20..1e20).contains(&growth(cell)), message)?;
         }
-        Ok(Self { fluid, pore_mass, pores, volume })
+        Ok(Self { fluid, pore_mass, pores, volume, pore_volume })
     }
 
     /// A cell's mass less that at the datum.
@@ -114,7 +116,7 @@ impl Storage {
     /// The rock's compressibility in a cell.
     #[inline]
     pub fn softness(&self, cell: usize) -> f64 {
-        if let Pores::Exponential(rock) = &self.pores { rock[cell] } else { 0.0 }
+        if let Pores::Exponential(rock) = &self.pores { rock.get(cell).copied().unwrap_or(0.0) } else { 0.0 }
     }
 
     /// A cell's pore volume, times `ρ₀`.

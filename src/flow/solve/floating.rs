@@ -5,11 +5,12 @@
 
 use crate::case::{BoundaryKind, Case, Time};
 use crate::error::{Error, Result};
+use crate::flow::model::Model;
 use crate::flow::model::sources::Sources;
 use crate::flow::model::storage::Storage;
 use crate::flow::wells::controls::{Mode, Well, Wells};
 use crate::mesh::Mesh;
-use crate::mfmfe::{Condition, SubFace};
+use crate::mfmfe::Condition;
 use crate::parallel::Comm;
 
 /// The share by which rates may miss a balance, and that for formulas, which are integrated by a rule.
@@ -18,21 +19,25 @@ const IMBALANCE_OF_FORMULAS: f64 = 1e-4;
 
 /// What enters the cells.
 pub struct Supplies<'a> {
-    pub sub_faces: &'a [SubFace],
+    pub model: &'a Model<'a>,
     pub conditions: &'a [Condition],
     pub sources: &'a Sources,
     pub wells: &'a Wells<'a>,
-    pub storage: &'a Storage,
 }
 
 /// The floating groups of one state.
-pub struct Found {
+pub struct FloatingGroups {
     /// For each owned cell its group, or `u32::MAX` if it is held.
     pub group_of: Vec<u32>,
-    /// For each group, its pore mass, and the rate for each kilogram of that which removes its tiny imbalance.
-    groups: Vec<[f64; 2]>,
+    groups: Vec<FloatingGroup>,
     /// Why the state is one of many, unless a well comes to its limit before it converges.
     pub ambiguity: Option<String>,
+}
+
+struct FloatingGroup {
+    pore_mass: f64,
+    /// The rate for each kilogram of that which removes its tiny imbalance.
+    correction: f64,
 }
 
 /// The connected parts of the mesh.
@@ -49,22 +54,40 @@ pub struct Floating {
     keeps_mass: bool,
     has_formula_fluxes: bool,
     parts: Option<Parts>,
-    pub found: Option<Found>,
+    pub found: Option<FloatingGroups>,
 }
 
-impl Found {
+impl FloatingGroups {
     pub fn count(&self) -> usize {
         self.groups.len()
     }
 
     #[inline]
     pub fn correction(&self, cell: usize) -> f64 {
-        self.groups.get(self.group_of[cell] as usize).map_or(0.0, |[_, correction]| *correction)
+        self.groups.get(self.group_of[cell] as usize).map_or(0.0, |group| group.correction)
     }
 
     /// The rate that the corrections add to the whole mesh.
     pub fn total_correction(&self) -> f64 {
-        self.groups.iter().map(|[mass, correction]| mass * correction).sum()
+        self.groups.iter().map(|group| group.pore_mass * group.correction).sum()
+    }
+
+    /// Collective. Adds to the row sum of each group's stiffest cell. That makes the Jacobian regular, and leaves the
+    /// solution of a balanced system one of its solutions.
+    pub fn pin(&self, comm: &Comm, stiffness: &[f32], row_sums: &mut [f64]) {
+        // The bits of a positive number order as it does.
+        let key = |cell: usize| u64::from(stiffness[cell].to_bits()) << 32 | comm.rank() as u64;
+        let (mut keys, mut cells) = (vec![0; self.count()], vec![None; self.count()]);
+        for (cell, group) in self.group_of[..stiffness.len()].iter().map(|&group| group as usize).enumerate() {
+            if keys.get(group).is_some_and(|&best| key(cell) >= best) {
+                (keys[group], cells[group]) = (key(cell), Some(cell));
+            }
+        }
+        comm.max_each(&mut keys);
+        let largest = comm.max(stiffness.iter().copied().fold(0.0, f32::max));
+        for cell in cells.into_iter().zip(keys).filter_map(|(cell, best)| cell.filter(|&cell| key(cell) == best)) {
+            row_sums[cell] += f64::from([stiffness[cell], largest].into_iter().find(|size| *size > 0.0).unwrap_or(1.0));
+        }
     }
 
     /// Collective. Takes each group's mean out of an update.
@@ -75,16 +98,23 @@ impl Found {
         }
         comm.sum_each(&mut means);
         for (&group, value) in self.group_of.iter().zip(update) {
-            *value -= means.get(group as usize).map_or(0.0, |sum| sum / self.groups[group as usize][0]);
+            *value -= means.get(group as usize).map_or(0.0, |sum| sum / self.groups[group as usize].pore_mass);
         }
     }
 }
 
 /// What [`Floating::survey`] makes of a state.
-pub enum Survey {
-    Solvable(Option<Found>),
-    /// Something is out of balance, and the pressure will move until these wells are at their limits.
-    Engages(Vec<usize>),
+pub struct Survey {
+    pub found: Option<FloatingGroups>,
+    pub drifts: Vec<Drift>,
+}
+
+/// A group that nothing holds, and that is out of balance. Its pressure moves until a well is at its limit.
+pub struct Drift {
+    parts: Vec<usize>,
+    pub well: usize,
+    /// The change of `ψ` that takes it there.
+    shift: f64,
 }
 
 /// The sums of a part, or of a group of them.
@@ -141,8 +171,9 @@ impl Floating {
     }
 
     /// Collective. Finds the floating groups, and refuses one that has no solution or, in a steady state, many.
-    pub fn survey(&self, comm: &Comm, mesh: &Mesh, steady: bool, supplies: &Supplies) -> Result<Survey> {
-        let Some(parts) = &self.parts else { return Ok(Survey::Solvable(None)) };
+    pub fn survey(&self, steady: bool, supplies: &Supplies) -> Result<Survey> {
+        let (Model { comm, mesh, fluid, .. }, mut drifts) = (supplies.model, Vec::new());
+        let Some(parts) = &self.parts else { return Ok(Survey { found: None, drifts }) };
         let (leader, tallies) = parts.tally(comm, steady, supplies);
         let loose = self.has_formula_fluxes || supplies.sources.are_integrated();
         let nothing_is_held = tallies.iter().all(|tally| tally.held + tally.leaks == 0.0);
@@ -163,26 +194,21 @@ impl Floating {
                 1 => "the domain".into(),
                 _ => {
                     let inside = |cell: usize| leader[parts.of_cell[cell] as usize] == part;
-                    let first = mesh.refuse_first(comm, mesh.owned, inside, |cell| mesh.describe_cell(cell));
-                    format!(
-                        "the cut-off part of the mesh that holds {}",
-                        first.err().map_or(String::new(), |cell| cell.to_string())
-                    )
+                    let cell = mesh.name_first(comm, mesh.owned, inside).unwrap_or_default();
+                    format!("the cut-off part of the mesh that holds {cell}")
                 }
             };
             if tally.inflow < -slack || (tally.inflow > slack && tally.leaks == 0.0) {
-                let yields = |well: &Well| {
-                    let with_the_tide = well.target.is_some_and(|target| target * tally.inflow > 0.0);
-                    well.limit.is_some()
-                        && well.target != Some(0.0)
-                        && well.mode == if with_the_tide { Mode::Rate } else { Mode::Stalled }
-                };
-                let engaged: Vec<_> = members().filter(|(_, well)| yields(well)).map(|(index, _)| index).collect();
-                return if engaged.is_empty() {
-                    Err(self.unbalanced(&place(), tally, steady))
-                } else {
-                    Ok(Survey::Engages(engaged))
-                };
+                let shifts =
+                    members().filter_map(|(index, well)| Some((index, well.shift_to_limit(fluid, tally.inflow)?)));
+                let nearest = shifts.min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+                let (well, shift) = nearest.ok_or_else(|| self.unbalanced(&place(), tally, steady))?;
+                drifts.push(Drift {
+                    parts: (0..leader.len()).filter(|&other| leader[other] == part).collect(),
+                    well,
+                    shift,
+                });
+                continue;
             }
             if tally.leaks > 0.0 {
                 continue;
@@ -201,10 +227,19 @@ impl Floating {
                 ambiguity.get_or_insert(message);
             }
             numbers[part] = groups.len() as u32;
-            groups.push([tally.pore_mass, -tally.inflow / tally.pore_mass]);
+            groups.push(FloatingGroup { pore_mass: tally.pore_mass, correction: -tally.inflow / tally.pore_mass });
         }
         let group_of = || parts.of_cell.iter().map(|&part| numbers[leader[part as usize]]).collect();
-        Ok(Survey::Solvable((!groups.is_empty()).then(|| Found { group_of: group_of(), groups, ambiguity })))
+        let found = (!groups.is_empty()).then(|| FloatingGroups { group_of: group_of(), groups, ambiguity });
+        Ok(Survey { found, drifts })
+    }
+
+    /// How far these drifts move each of this rank's unknowns.
+    pub fn shifts(&self, drifts: &[Drift]) -> Vec<f64> {
+        let parts = self.parts.as_ref().expect("only a part can drift");
+        let mut shifts = vec![0.0; parts.stores.len()];
+        drifts.iter().for_each(|drift| drift.parts.iter().for_each(|&part| shifts[part] = drift.shift));
+        parts.of_cell.iter().map(|&part| shifts[part as usize]).collect()
     }
 
     fn unbalanced(&self, place: &str, tally: &Tally, steady: bool) -> Error {
@@ -245,7 +280,7 @@ impl Parts {
 
         let mut tallies = vec![Tally::default(); leader.len()];
         let group = |cell: usize| leader[self.of_cell[cell] as usize];
-        for (sub_face, condition) in supplies.sub_faces.iter().zip(supplies.conditions) {
+        for (sub_face, condition) in supplies.model.method.open().owned_sub_faces().iter().zip(supplies.conditions) {
             let tally = &mut tallies[group(sub_face.cell as usize)];
             match (condition, condition.least_outflow()) {
                 (Condition::Outflow(flux), _) => tally.enter(-flux),
@@ -256,10 +291,10 @@ impl Parts {
                 (_, None) => tally.held = 1.0,
             }
         }
-        for cell in 0..self.of_cell.len() {
+        for cell in 0..supplies.model.mesh.owned {
             let tally = &mut tallies[group(cell)];
             tally.enter(supplies.sources.rates[cell]);
-            tally.pore_mass += supplies.storage.pore_mass[cell];
+            tally.pore_mass += supplies.model.storage.pore_mass[cell];
         }
         comm.sum_each(bytemuck::cast_slice_mut::<Tally, f64>(&mut tallies));
         for part in (0..leader.len()).filter(|&part| self.stores[part]) {

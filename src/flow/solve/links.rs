@@ -9,7 +9,7 @@ use crate::linear::Rows;
 use crate::parallel::Halo;
 
 /// What a well adds to the matrix.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Absent,
     /// Its pressure is given.
@@ -27,6 +27,13 @@ impl Role {
     }
 }
 
+/// The wells whose rows are on this rank, in the order of those rows.
+pub fn wells_with_rows<'a>(equations: &'a Equations) -> impl Iterator<Item = &'a Well<'a>> {
+    let rank = equations.model.comm.rank();
+    let is_here = move |well: &&Well| Role::of(well) == Role::Row && well.bore.perforations[0].rank == rank;
+    equations.conditions.wells.list.iter().filter(is_here)
+}
+
 pub struct Links {
     pub halo: Rc<Halo>,
     cells: usize,
@@ -41,16 +48,16 @@ pub struct Links {
 impl Links {
     /// Collective.
     pub fn new(equations: &Equations) -> Self {
-        let (comm, mesh, rank) = (&equations.comm, equations.mesh, equations.comm.rank());
+        let (comm, mesh, rank) = (&equations.model.comm, equations.model.mesh, equations.model.comm.rank());
         let rows = Rows { starts: vec![0], ..Rows::default() };
         let mut links = Self {
-            halo: equations.halo.clone(),
+            halo: equations.model.halo.clone(),
             cells: mesh.owned,
             ghost_columns: Vec::new(),
             to_wells: Vec::new(),
             rows,
         };
-        let wells: Vec<_> = equations.wells.list.iter().filter(|well| Role::of(well) == Role::Row).collect();
+        let wells: Vec<_> = equations.conditions.wells.list.iter().filter(|well| Role::of(well) == Role::Row).collect();
         if wells.is_empty() {
             return links;
         }

@@ -1,9 +1,23 @@
 //! The discrete equations of one step or of a steady state, and Newton's method for them.
+//!
+//! Start at `equations.rs` for what is solved, and at `newton.rs` for how. Each choice that Newton's method makes is a
+//! small type with a file of its own.
 
-pub mod anderson;
+mod acceleration;
+mod balance;
+mod convergence;
+pub mod effort;
 pub mod equations;
+mod failure;
 pub mod floating;
-pub mod jacobian;
-pub mod links;
+mod forcing;
+mod jacobian;
+mod links;
 pub mod newton;
+mod precision;
+pub mod pressures;
+mod refresh;
+pub mod residual;
 pub mod stability;
+mod switching;
+pub mod terms;

@@ -1,44 +1,39 @@
 //! Inexact Newton: the exact residual, a frozen Jacobian, and linear solves that go only as far as it is good.
 //!
-//! A state has converged when the residual's 2-norm is below the tolerance times that of its terms, and its sum is
-//! below the tolerance times the mass moved. What is round-off counts in neither.
+//! [`Newton::solve`] is the loop. It asks [`Goals`] and [`ErrorTest`] whether it is done, `refresh.rs` and
+//! [`WorkingPrecision`] whether the Jacobian still serves, [`Forcing`] how far to solve, [`Acceleration`] for a better
+//! update, and [`Switching`] how much of that to take.
 
 use std::time::Instant;
 
-use super::anderson::Anderson;
-use super::equations::{Accumulation, Equations, Residual};
+use super::acceleration::Acceleration;
+use super::convergence::{Accuracy, ErrorTest, Goals, Reduction};
+use super::effort::Effort;
+use super::equations::Equations;
+use super::failure;
+use super::forcing::Forcing;
 use super::jacobian::Jacobian;
-use super::links::Role;
+use super::links::wells_with_rows;
+use super::precision::WorkingPrecision;
+use super::residual::Residual;
 use super::stability::Stability;
+use super::switching::Switching;
+use super::terms::Accumulation;
 use crate::case;
 use crate::error::Result;
-use crate::flow::wells::controls::{Mode, Switching, Well};
 use crate::kernels::sums::{largest, sum, update};
-use crate::linear::{self, Precision, Preconditioner, Target};
+use crate::linear::{self, Target};
 
-/// An iteration that leaves this share of the residual calls for a fresher Jacobian, or for acceleration.
-const SLOW: f64 = 0.05;
-/// A steady state goes on to this share of the tolerance: without storage, a residual hides a larger error.
-const STEADY_SHARE: f64 = 0.01;
 /// The share of its density that a cell keeps in one iteration, at least.
-const KEPT: f64 = 0.1;
-/// A cell is empty at this share of the datum's density.
-const EMPTY: f64 = 1e-9;
-
-/// Wells that have switched in this many iterations of a solve are taken to cycle.
-const SWITCHES: usize = 8;
+const DENSITY_KEPT: f64 = 0.1;
+/// The most that the logarithm of a porosity changes in one iteration. Beyond it, the tangent overshoots.
+const MOST_PORE_CHANGE: f64 = 2.0;
+/// An error below this share of the absolute pressure is lost when the pressure is written.
+const UNSEEN_ERROR: f64 = 1e-14;
+/// An error that cannot be removed is worth a warning from this share of the pressures' size.
+const DOUBTFUL_ERROR: f64 = 1e-4;
 
 const ASSEMBLED: &str = "a solve assembles the Jacobian first";
-
-/// Iterations, and seconds by phase.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Effort {
-    pub newton: u64,
-    pub linear: u64,
-    pub assembly: f64,
-    pub linear_setup: f64,
-    pub linear_solve: f64,
-}
 
 pub enum Outcome {
     Converged(Residual),
@@ -47,79 +42,58 @@ pub enum Outcome {
     Interrupted,
 }
 
-/// How one solve has gone so far.
-#[derive(Default)]
-struct Course {
-    is_steady: bool,
+/// What lasts for one solve.
+struct Solve<'a> {
+    /// `None` in a steady state.
+    step: Option<Accumulation<'a>>,
     iterations: usize,
     /// Iterations in a row that did not halve the residual.
     stalls: usize,
-    /// The residual's norm before the last update, and what the linear solve left of it.
-    before: Option<(f64, f64)>,
-    anderson: Option<Anderson>,
-    /// Iterations in which a well switched, and how wells may switch in the next.
-    switches: usize,
-    switching: Switching,
+    /// Whether the Jacobian is to blame for the last iteration's small gain.
+    is_slow: bool,
+    acceleration: Acceleration,
+    error_test: ErrorTest,
 }
 
-impl Course {
-    /// Collective. Settles the wells, and tells whether their modes stand.
-    fn settle(&mut self, equations: &mut Equations) -> Result<bool> {
-        let modes = equations.wells.modes();
-        let settled = equations.settle(self.is_steady, self.switching)?;
-        let has_cycled = self.switches >= SWITCHES;
-        self.switches += usize::from(equations.wells.modes() != modes);
-        self.switching = match (has_cycled, self.switches >= SWITCHES) {
-            (true, _) => Switching::Held,
-            (false, true) => Switching::Lifted,
-            (false, false) => Switching::Free,
-        };
-        Ok(settled)
+impl Solve<'_> {
+    fn span(&self) -> Option<f64> {
+        self.step.map(|step| step.span)
     }
 }
 
 pub struct Newton<'a> {
     settings: &'a case::Solver,
-    precision: Precision,
+    precision: WorkingPrecision,
+    forcing: Forcing,
     jacobian: Option<Jacobian>,
-    /// The share of a residual that an exact linear solve would leave, as last seen.
-    mismatch: f64,
-    /// `−r`, and the update. Both have a place for each well's row.
+    /// Minus the residual, and the update. Both have a place for each row of the Jacobian.
     deficit: Vec<f64>,
     update: Vec<f64>,
     pub effort: Effort,
     pub stability: Stability,
+    /// A warning from the first solve whose error round-off kept large.
+    pub doubt: Option<String>,
 }
 
 impl<'a> Newton<'a> {
     pub fn new(settings: &'a case::Solver) -> Self {
-        let (deficit, update, effort) = (Vec::new(), Vec::new(), Effort::default());
-        let (precision, stability) = (Precision::Single, Stability::default());
-        Self { settings, precision, jacobian: None, mismatch: 1e-5, deficit, update, effort, stability }
+        Self {
+            settings,
+            precision: WorkingPrecision::new(),
+            forcing: Forcing::new(),
+            jacobian: None,
+            deficit: Vec::new(),
+            update: Vec::new(),
+            effort: Effort::default(),
+            stability: Stability::default(),
+            doubt: None,
+        }
     }
 
-    pub fn jacobian(&mut self) -> Option<&mut Jacobian> {
-        self.jacobian.as_mut()
-    }
-
-    /// Frees the matrix and the work space.
-    pub fn release(&mut self) {
-        (self.jacobian, self.deficit, self.update) = (None, Vec::new(), Vec::new());
-    }
-
-    /// Collective.
-    fn assemble(&mut self, equations: &Equations, span: Option<f64>, leaks_stop: bool) -> Result<()> {
-        let preconditioner = match self.settings.preconditioner {
-            case::Preconditioner::Amg => Preconditioner::Amg,
-            case::Preconditioner::Jacobi => Preconditioner::Jacobi,
-            case::Preconditioner::Hypre => Preconditioner::Hypre,
-        };
-        self.jacobian = None;
-        let jacobian = Jacobian::new(equations, span, (self.precision, preconditioner), leaks_stop, &mut self.effort)?;
-        self.deficit.resize(jacobian.rows, 0.0);
-        self.update.resize(jacobian.rows, 0.0);
-        self.jacobian = Some(jacobian);
-        Ok(())
+    /// Frees the work space, and hands over the linear solver.
+    pub fn release(&mut self) -> Option<linear::Solver> {
+        (self.deficit, self.update) = (Vec::new(), Vec::new());
+        self.jacobian.take().map(|jacobian| jacobian.solver)
     }
 
     /// Collective. Solves a step, or without one a steady state, from the present state. `interrupt` is collective too.
@@ -129,229 +103,234 @@ impl<'a> Newton<'a> {
         step: Option<Accumulation>,
         interrupt: &dyn Fn() -> bool,
     ) -> Result<Outcome> {
-        let (span, mut course) =
-            (step.map(|step| step.span), Course { is_steady: step.is_none(), ..Course::default() });
+        let (acceleration, error_test) = (Acceleration::default(), ErrorTest::new(self.settings.tolerance));
+        let solve = &mut Solve { step, iterations: 0, stalls: 0, is_slow: false, acceleration, error_test };
+        equations.settle(step.is_none())?;
+        equations.conditions.wells.mark_start();
+        if self.jacobian.is_none() {
+            self.assemble(equations, solve, false)?;
+        }
+        let mut residual = self.evaluate(equations, solve);
         loop {
-            let is_held = course.switching == Switching::Held;
-            let settled = course.settle(equations)?;
-            if course.iterations == 0 {
-                equations.wells.list.iter_mut().for_each(|well| well.first_pseudo = well.pseudo);
+            // 1. Stop if the state is good enough, or there is no use in going on.
+            let (goals, mut aim) = (self.goals(&residual, solve), None);
+            if goals.are_met(&residual, self.precision.is_stuck(solve.stalls)) {
+                let Accuracy::Lacking(share) = self.accuracy(equations, solve, &residual)? else {
+                    return Ok(failure::empty_well(equations).map_or(Outcome::Converged(residual), Outcome::Failed));
+                };
+                aim = Some(Forcing::aim_for_accuracy(&residual, goals, share));
             }
-            if self.jacobian.is_none() {
-                self.assemble(equations, span, false)?;
-            }
-            let (start, jacobian) = (Instant::now(), self.jacobian.as_ref().expect(ASSEMBLED));
-            let residual = equations.residual(
-                step,
-                &jacobian.stiffness,
-                &jacobian.anchors,
-                course.iterations == 0,
-                &mut self.deficit,
-            );
-            self.effort.assembly += start.elapsed().as_secs_f64();
-
-            let slow = self.observe(&residual, &mut course);
-            if self.has_converged(&residual, &course) {
-                if settled {
-                    return Ok(empty_well(equations).map_or(Outcome::Converged(residual), Outcome::Failed));
-                } else if is_held {
-                    (course.switching, course.before) = (Switching::Free, None);
-                    continue;
-                }
-            }
-            if let Some(why) = self.hopeless(equations, &residual, course.iterations) {
+            if let Some(why) = self.hopeless(equations, &residual, solve) {
                 return Ok(Outcome::Failed(why));
             }
             if interrupt() {
                 return Ok(Outcome::Interrupted);
             }
-            self.refresh(equations, span, slow, &mut course)?;
 
-            let solved = self.solve_linear(equations.mesh.owned, &residual, &course);
-            course.iterations += 1;
-            if solved.converged || solved.norm <= 0.5 * residual.norm || residual.norm <= residual.round_off {
-                course.before = Some((residual.norm, solved.norm));
-                self.apply_update(equations, &mut course);
-            } else if self.precision == Precision::Single && solved.iterations < self.settings.max_linear_iterations {
-                (self.precision, course.before) = (Precision::Double, None);
-                self.assemble(equations, span, equations.boundaries.have_leaks())?;
-            } else {
-                return Ok(Outcome::Failed(format!(
-                    "the linear solver did not converge in {} iterations. {} Try preconditioner = \"amg\", a larger \
-                     solver.max_linear_iterations, or less distorted cells. On thin, distorted cells the \
-                     non-symmetric rule is unstable, and quadrature = \"symmetric\" is not",
-                    solved.iterations,
-                    self.worst_cell(equations)
-                )));
+            // 2. Solve for the update.
+            self.refresh(equations, solve)?;
+            let is_refinement = aim.is_some();
+            let aim = aim.unwrap_or_else(|| self.forcing.aim(&residual, goals, solve.acceleration.is_on()));
+            let solved = self.solve_linear(equations, solve, aim);
+            let is_usable =
+                solved.converged || solved.norm <= 0.5 * residual.norm || residual.norm <= residual.round_off;
+            if !is_usable && !is_refinement {
+                if solved.iterations >= self.settings.max_linear_iterations || !self.precision.raise() {
+                    return Ok(Outcome::Failed(failure::linear_solver(
+                        &equations.model,
+                        &self.deficit,
+                        solved.iterations,
+                    )));
+                }
+                self.assemble(equations, solve, true)?;
+                solve.is_slow = false;
+                continue;
+            }
+
+            // 3. Move, and learn from what that did to the residual.
+            let is_whole = self.advance(equations, solve);
+            equations.settle(step.is_none())?;
+            let reduction =
+                Reduction { before: residual.norm, predicted: solved.norm, after: self.evaluate(equations, solve) };
+            residual = reduction.after;
+            solve.stalls = if reduction.has_stalled() && is_whole { solve.stalls + 1 } else { 0 };
+            solve.is_slow = reduction.is_slow() || !is_whole;
+            if is_whole && residual.excess > self.goals(&residual, solve).norm {
+                self.forcing.observe(&reduction);
             }
         }
     }
 
-    /// The norm and the sum that a residual must come down to.
-    fn goals(&self, residual: &Residual, course: &Course) -> (f64, f64) {
-        let tolerance = self.settings.tolerance;
-        (
-            tolerance * residual.terms * if course.is_steady { STEADY_SHARE } else { 1.0 },
-            (tolerance * residual.moved).max(residual.sum_round_off),
-        )
+    fn goals(&self, residual: &Residual, solve: &Solve) -> Goals {
+        Goals::new(residual, self.settings.tolerance, solve.step.is_none())
     }
 
-    fn has_converged(&self, residual: &Residual, course: &Course) -> bool {
-        let (norm_goal, sum_goal) = self.goals(residual, course);
-        // Ill-conditioned vertex blocks have more round-off than most, which no iteration removes.
-        let is_stuck = course.stalls >= 3 && self.precision == Precision::Double;
-        let is_noise = is_stuck && residual.norm <= 100.0 * residual.round_off;
-        let sum_is_met = residual.sum.abs() <= sum_goal * if is_noise { 100.0 } else { 1.0 };
-        sum_is_met && (residual.excess <= norm_goal || is_noise) && residual.norm.is_finite()
+    /// Collective. Fills `deficit` for the present state.
+    fn evaluate(&mut self, equations: &mut Equations, solve: &Solve) -> Residual {
+        let (start, stiffness) = (Instant::now(), &self.jacobian.as_ref().expect(ASSEMBLED).stiffness);
+        let residual = equations.residual(solve.step, stiffness, solve.iterations == 0, &mut self.deficit);
+        self.effort.assembly += start.elapsed().as_secs_f64();
+        residual
     }
 
-    /// Learns from what the last update left of the residual. Tells whether the Jacobian is to blame for slowness.
-    fn observe(&mut self, residual: &Residual, course: &mut Course) -> bool {
-        let Some((before, linear)) = course.before else { return false };
-        let left = residual.norm / before;
-        course.stalls = if left > 0.5 { course.stalls + 1 } else { 0 };
-        let shows = residual.norm > 1.5 * linear && residual.excess > 0.5 * residual.norm;
-        let unforeseen = (residual.norm.powi(2) - linear.powi(2)).max(0.0).sqrt() / before;
-        if residual.excess > self.goals(residual, course).0 {
-            self.mismatch = if shows { unforeseen } else { self.mismatch.min(0.5 * left) };
-        }
-        shows && left > SLOW
+    /// Collective. With `leaks_stop`, the leaks that were at their floor at the last residual are all but closed.
+    fn assemble(&mut self, equations: &Equations, solve: &Solve, leaks_stop: bool) -> Result<()> {
+        // The old one goes first, or both would be in memory.
+        self.jacobian = None;
+        let (precision, kind) = (self.precision.get(), self.settings.preconditioner);
+        let jacobian = Jacobian::new(equations, solve.span(), precision, kind, leaks_stop, &mut self.effort)?;
+        self.deficit.truncate(equations.pseudo().len());
+        self.deficit.resize(jacobian.rows(), 0.0);
+        self.update.resize(jacobian.rows(), 0.0);
+        self.jacobian = Some(jacobian);
+        Ok(())
     }
 
-    /// Collective. Brings the Jacobian up to date as far as it must be, or else accelerates a `slow` iteration.
-    fn refresh(&mut self, equations: &Equations, span: Option<f64>, slow: bool, course: &mut Course) -> Result<()> {
+    /// Collective. Brings the Jacobian up to date as far as it must be, or else accelerates a slow iteration.
+    fn refresh(&mut self, equations: &Equations, solve: &mut Solve) -> Result<()> {
         let jacobian = self.jacobian.as_mut().expect(ASSEMBLED);
-        let serves = jacobian.serves(equations, slow);
-        // Where the density is all but uniform, only rounding can make the iteration stall.
-        let patience = if equations.compression() < SLOW { 2 } else { 10 };
-        let too_coarse = serves && self.precision == Precision::Single && course.stalls >= patience;
-        if too_coarse || !serves {
-            self.precision = if too_coarse { Precision::Double } else { self.precision };
-            (course.anderson, course.stalls, self.mismatch) = (None, 0, self.mismatch.min(1e-3));
-            return self.assemble(equations, span, equations.boundaries.have_leaks());
+        if !jacobian.serves(equations, solve.is_slow)
+            || self.precision.raise_after(solve.stalls, equations.compression())
+        {
+            solve.acceleration.stop();
+            solve.stalls = 0;
+            self.forcing.jacobian_is_new();
+            return self.assemble(equations, solve, true);
         }
-        if jacobian.follow(equations, span, slow, &mut self.effort)? {
-            course.anderson = None;
-        } else if slow {
-            course.anderson.get_or_insert_default();
+        if jacobian.follow(equations, solve.span(), solve.is_slow, &mut self.effort)? {
+            solve.acceleration.stop();
+        } else if solve.is_slow {
+            solve.acceleration.start();
         }
         Ok(())
     }
 
-    /// Collective. Solves for the update, as far as the Jacobian is good or the tolerance asks.
-    fn solve_linear(&mut self, cells: usize, residual: &Residual, course: &Course) -> linear::Outcome {
-        let (start, (norm_goal, sum_goal)) = (Instant::now(), self.goals(residual, course));
-        let reachable = self.mismatch.min(if course.anderson.is_some() { 1e-3 } else { 1e-2 }) * residual.norm;
-        let norm = (0.5 * reachable).max(0.5 * norm_goal).max(1e-7 * residual.norm).max(0.01 * residual.round_off);
-        let norm = norm.min(if residual.excess > norm_goal { 0.1 * residual.excess } else { 0.5 * residual.norm });
-        // The sum matters only in the solve that may be the last.
-        let sum = if reachable <= 10.0 * norm_goal.max(residual.round_off) { 0.3 * sum_goal } else { f64::INFINITY };
-        let (max_iterations, project) = (self.settings.max_linear_iterations, course.iterations == 0);
-        self.deficit[cells..].fill(0.0);
-        let solver = &mut self.jacobian.as_mut().expect(ASSEMBLED).solver;
-        let solved = solver.solve(&self.deficit, &mut self.update, Target { norm, sum, max_iterations, project });
-        self.effort.linear_solve += start.elapsed().as_secs_f64();
-        self.effort.linear += solved.iterations as u64;
+    /// Collective. Fills `update`.
+    fn solve_linear(&mut self, equations: &Equations, solve: &mut Solve, aim: Goals) -> linear::Outcome {
+        let (start, max_iterations) = (Instant::now(), self.settings.max_linear_iterations);
+        let target = Target { norm: aim.norm, sum: aim.sum, max_iterations, project: solve.iterations == 0 };
+        let solved = self.jacobian.as_mut().expect(ASSEMBLED).solver.solve(&self.deficit, &mut self.update, target);
+        self.keep_floating_means(equations);
+        solve.iterations += 1;
         self.effort.newton += 1;
+        self.effort.linear += solved.iterations as u64;
+        self.effort.linear_solve += start.elapsed().as_secs_f64();
         solved
     }
 
     /// Collective.
-    fn apply_update(&mut self, equations: &mut Equations, course: &mut Course) {
-        let (start, update) = (Instant::now(), &mut self.update[..equations.mesh.owned]);
-        if let Some(found) = &equations.floating.found {
-            found.keep_means(&equations.comm, &equations.storage.pore_mass, update);
+    fn keep_floating_means(&mut self, equations: &Equations) {
+        if let Some(groups) = &equations.floating.found {
+            groups.keep_means(&equations.model.comm, &equations.model.storage.pore_mass, &mut self.update);
         }
-        if let Some(anderson) = &mut course.anderson {
-            anderson.accelerate(&equations.comm, equations.pseudo(), update);
-        }
-        let (update, fluid) = (&*update, equations.fluid);
-        let most_loss = (1.0 - KEPT) / (fluid.compressibility * fluid.density);
-        equations.change(|cell, pseudo, storage| {
-            let (least, softness) = (-most_loss * fluid.density_at(pseudo), storage.softness(cell));
-            let change = if update[cell] < least { least } else { update[cell] };
-            // Pores that open exponentially would let Newton's tangent overshoot.
-            pseudo + if softness * change.abs() > 2.0 { (2.0 / softness).copysign(change) } else { change }
-        });
-        self.effort.assembly += start.elapsed().as_secs_f64();
     }
 
-    /// Collective. Lets later solves start from the change that a step made since `start`, and watches that
-    /// change for growth.
-    pub fn remember(&mut self, equations: &Equations, start: &[f64], dt: f64) {
-        let (clock, pseudo) = (Instant::now(), equations.pseudo());
-        let Some(jacobian) = &mut self.jacobian else { return };
-        update(&mut self.update[..pseudo.len()], |cell, change| *change = pseudo[cell] - start[cell]);
-        let has_row =
-            |well: &&Well| Role::of(well) == Role::Row && well.bore.perforations[0].rank == equations.comm.rank();
-        let rows = equations.wells.list.iter().filter(has_row);
-        self.update[pseudo.len()..]
-            .iter_mut()
-            .zip(rows)
-            .for_each(|(change, well)| *change = well.pseudo - well.first_pseudo);
-        if let Some(coupled) = jacobian.solver.remember(&self.update) {
-            let (change, storage) = (&self.update[..pseudo.len()], &equations.storage);
-            let [stored] = sum(change.len(), |cell| [storage.capacity(cell, pseudo[cell]) * change[cell].powi(2)]);
-            let mut energies = [jacobian.anchors.iter().map(|&(cell, sum)| sum * change[cell].powi(2)).sum(), stored];
-            equations.comm.sum_each(&mut energies);
-            self.stability.watch(equations, change, dt * (coupled + energies[0]) / energies[1]);
+    /// Collective. Moves the state by the update, or by a part of it. Tells whether it was the whole.
+    fn advance(&mut self, equations: &mut Equations, solve: &mut Solve) -> bool {
+        let (clock, rows) = (Instant::now(), equations.pseudo().len());
+        let conditions = &equations.conditions;
+        let can_switch = conditions.wells.can_switch() || conditions.boundaries.have_floors();
+        let start = can_switch.then(|| equations.pseudo().to_vec());
+        solve.acceleration.apply(&equations.model.comm, equations.pseudo(), &mut self.update[..rows]);
+        let (changes, fluid) = (&self.update, equations.model.fluid);
+        let most_loss = (1.0 - DENSITY_KEPT) / (fluid.compressibility * fluid.density);
+        equations.change(|row, pseudo, storage| {
+            let (least, most) = (-most_loss * fluid.density_at(pseudo), MOST_PORE_CHANGE / storage.softness(row));
+            let change = if changes[row] < least { least } else { changes[row] };
+            pseudo + if change.abs() > most { most.copysign(change) } else { change }
+        });
+        self.effort.assembly += clock.elapsed().as_secs_f64();
+        start.is_none_or(|start| !self.step_back(equations, solve, &start))
+    }
+
+    /// Collective. Shortens the step just made from `start`, if it leapt too far over a switch. Tells whether it did.
+    fn step_back(&mut self, equations: &mut Equations, solve: &mut Solve, start: &[f64]) -> bool {
+        let (comm, pseudo) = (equations.model.comm.clone(), equations.pseudo());
+        update(&mut self.update[..start.len()], |row, change| *change = pseudo[row] - start[row]);
+        let slope = |newton: &Self| {
+            let (update, deficit) = (&newton.update, &newton.deficit);
+            comm.sum(sum(start.len(), |row| [update[row] * deficit[row]])[0])
+        };
+        let (first_slope, stopped) = (slope(self), equations.stopped_leaks());
+        let rates_at_limits = equations.conditions.wells.rates_at_limits(&equations.model.fluid);
+        equations.solve_wells();
+        self.evaluate(equations, solve);
+        let switching = Switching {
+            first_slope,
+            last_slope: slope(self),
+            well_switches: equations.conditions.wells.switches_since(&equations.model.fluid, &rates_at_limits),
+            leaks_switch: comm.any(equations.stopped_leaks() != stopped),
+        };
+        if !switching.overshoots() {
+            return false;
         }
-        self.effort.linear_solve += clock.elapsed().as_secs_f64();
+        switching.search(|length| {
+            let changes = &self.update;
+            equations.change(|row, _, _| start[row] + length * changes[row]);
+            equations.solve_wells();
+            self.evaluate(equations, solve);
+            slope(self)
+        });
+        solve.acceleration.stop();
+        true
+    }
+
+    /// Collective. Judges the error of a state whose residual is small enough.
+    fn accuracy(&mut self, equations: &Equations, solve: &mut Solve, residual: &Residual) -> Result<Accuracy> {
+        let (model, goal) = (&equations.model, solve.error_test.goal);
+        let scale = equations.pressure_scale().max(UNSEEN_ERROR * model.fluid.datum.abs() / goal);
+        let (rows, deficit) = (equations.pseudo().len(), &self.deficit);
+        if residual.norm == 0.0 || Jacobian::error_bound(equations, solve.span(), &deficit[..rows]) <= goal * scale {
+            return Ok(Accuracy::Enough);
+        }
+        solve.is_slow = false;
+        self.refresh(equations, solve)?;
+        let start = Instant::now();
+        self.jacobian.as_mut().expect(ASSEMBLED).solver.estimate(&self.deficit, &mut self.update);
+        self.keep_floating_means(equations);
+        let errors = &self.update;
+        let error = model.comm.max(largest(model.mesh.owned, |cell| [errors[cell]])[0]);
+        self.effort.linear_solve += start.elapsed().as_secs_f64();
+
+        let is_last = solve.iterations >= self.settings.max_newton_iterations;
+        let accuracy = match solve.error_test.judge(error / scale) {
+            Accuracy::Lacking(_) if is_last => Accuracy::Unreachable,
+            accuracy => accuracy,
+        };
+        if accuracy == Accuracy::Unreachable && error > DOUBTFUL_ERROR * scale && self.doubt.is_none() {
+            self.doubt = Some(format!(
+                "the pressure of {} may be off by {error:.1e} Pa: only very tight rock connects it to the rest, and the \
+                 solver could not do better. Lower the contrast in permeability, or leave the tightest rock out",
+                failure::where_largest(model, errors)
+            ));
+        }
+        Ok(accuracy)
     }
 
     /// Collective. Why it is no use going on, if so.
-    fn hopeless(&self, equations: &Equations, residual: &Residual, iteration: usize) -> Option<String> {
-        let (comm, mesh, fluid) = (&equations.comm, equations.mesh, equations.fluid);
-        if equations.compression() > 1.0 - EMPTY {
-            let density = equations.state().density;
-            let message = |cell| {
-                format!(
-                    "the density falls to zero in {}: more is taken out than the rock can give. Take less, or give \
-                     the well a pressure limit",
-                    mesh.describe_cell(cell)
-                )
-            };
-            if let Err(why) = mesh.refuse_first(comm, mesh.owned, |cell| density[cell] < EMPTY * fluid.density, message)
-            {
-                return Some(why.to_string());
-            }
-        }
-        if !residual.norm.is_finite() {
-            Some(format!(
-                "the residual is no longer finite. {} Check the magnitudes of the rates and pressures. Cells that \
-                 are both long and skewed can make the method unstable too: `mfmfe-par check` rates them",
-                self.worst_cell(equations)
-            ))
-        } else if iteration >= self.settings.max_newton_iterations {
-            Some(format!(
-                "Newton's method did not converge in {iteration} iterations: the residual is {:.1e} of its terms, and its sum \
-                 {:.1e} of the mass moved, against a tolerance of {:e}. {} Try a larger solver.max_newton_iterations or solver.tolerance",
-                residual.excess / residual.terms,
-                residual.sum.abs() / residual.moved,
-                self.settings.tolerance,
-                self.worst_cell(equations)
-            ))
-        } else {
-            None
-        }
+    fn hopeless(&self, equations: &Equations, residual: &Residual, solve: &Solve) -> Option<String> {
+        let (model, deficit) = (&equations.model, &self.deficit);
+        let is_out_of_iterations = solve.iterations >= self.settings.max_newton_iterations;
+        failure::empty_cell(equations)
+            .or_else(|| (!residual.norm.is_finite()).then(|| failure::not_finite(model, deficit)))
+            .or_else(|| {
+                is_out_of_iterations.then(|| failure::too_many_iterations(model, deficit, residual, self.settings))
+            })
     }
 
-    /// Collective. A sentence on where the residual is largest.
-    fn worst_cell(&self, equations: &Equations) -> String {
-        let (mesh, deficit) = (equations.mesh, &self.deficit);
-        let size = |cell: usize| if deficit[cell].is_nan() { f64::INFINITY } else { deficit[cell].abs() };
-        let worst = equations.comm.max(largest(mesh.owned, |cell| [size(cell)])[0]);
-        let found =
-            mesh.refuse_first(&equations.comm, mesh.owned, |cell| size(cell) == worst, |cell| mesh.describe_cell(cell));
-        found.err().map_or(String::new(), |cell| format!("The residual is largest in {cell}."))
+    /// Collective. Lets later solves start from the change that a step of length `dt` made since `start`, and watches
+    /// that change for growth.
+    pub fn remember(&mut self, equations: &Equations, start: &[f64], dt: f64) {
+        let (clock, pseudo) = (Instant::now(), equations.pseudo());
+        let Some(jacobian) = &mut self.jacobian else { return };
+        let (changes, of_wells) = self.update.split_at_mut(pseudo.len());
+        update(changes, |row, change| *change = pseudo[row] - start[row]);
+        for (change, well) in of_wells.iter_mut().zip(wells_with_rows(equations)) {
+            *change = well.pseudo - well.first_pseudo;
+        }
+        if let Some(coupled) = jacobian.solver.remember(&self.update) {
+            self.stability.watch(equations, &self.update, dt, coupled, &jacobian.stiffness.anchors);
+        }
+        self.effort.linear_solve += clock.elapsed().as_secs_f64();
     }
-}
-
-/// A well whose rate would need a density of zero in its bore.
-fn empty_well(equations: &Equations) -> Option<String> {
-    let is_empty = |well: &&Well| well.mode != Mode::Shut && !well.pressure(&equations.fluid).is_finite();
-    let name = &equations.wells.list.iter().find(is_empty)?.given.name;
-    Some(format!(
-        "the density falls to zero in well \"{name}\": the rock cannot give its rate. Take less, or give it a pressure limit"
-    ))
 }

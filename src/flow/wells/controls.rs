@@ -2,9 +2,6 @@
 //!
 //! Each residual solves the well's own equation exactly. With a rate and a limit, `ψ_w` is the median of three values:
 //! that of the rate, the limit, and that of no rate. So the limit switches both ways, and never reverses the well.
-//!
-//! A well's rate into the rock thus has a least and a greatest value. Newton's method is sure to converge with one such
-//! bound, but with both, several wells can switch in a cycle. [`Switching`] then takes the two bounds in turn.
 
 use super::perforations::Bore;
 use crate::case::{self, Field};
@@ -30,17 +27,6 @@ impl Mode {
     }
 }
 
-/// Which changes of mode a solve of the wells may make.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Switching {
-    #[default]
-    Free,
-    /// No well is at its least rate: it stays at its limit instead.
-    Lifted,
-    /// No well comes to its least rate, or leaves it.
-    Held,
-}
-
 pub struct Well<'a> {
     pub given: &'a case::Well,
     pub bore: Bore,
@@ -54,14 +40,14 @@ pub struct Well<'a> {
     pub first_pseudo: f64,
     /// kg/s into the rock.
     pub rate: f64,
-    /// `Σ index ψ_cell`.
-    pull: f64,
+    /// `Σ index ψ_cell` over its perforations.
+    weighted_cells: f64,
 }
 
 impl Well<'_> {
     /// The rate at a pseudo-pressure, and its derivative.
     fn rate_at(&self, fluid: &Fluid, pseudo: f64) -> (f64, f64) {
-        self.bore.perforations.iter().fold((-self.pull, 0.0), |(rate, slope), perforation| {
+        self.bore.perforations.iter().fold((-self.weighted_cells, 0.0), |(rate, slope), perforation| {
             let thinning =
                 1.0 - fluid.compressibility * fluid.density_at(pseudo) * dot(fluid.gravity, perforation.offset);
             (
@@ -93,10 +79,31 @@ impl Well<'_> {
         }
     }
 
-    /// Whether a mode gives the least rate that a limit leaves: a producer's whole rate, or an injector's none.
-    fn is_least(&self, mode: Mode) -> bool {
-        let least = |target: f64| if target < 0.0 { Mode::Rate } else { Mode::Stalled };
-        self.limit.is_some() && self.target.map(least) == Some(mode)
+    /// The limit of an open well that can switch between that and a rate.
+    fn live_limit(&self) -> Option<f64> {
+        self.limit.filter(|_| self.mode != Mode::Shut && self.target.is_some_and(|target| target != 0.0))
+    }
+
+    /// Whether it is at its limit, and has its rate there to the solver's error.
+    pub fn has_whole_rate_at_limit(&self) -> bool {
+        const SAME_RATE: f64 = 1e-7;
+        self.mode == Mode::Pressure && self.target.is_some_and(|target| (self.rate / target - 1.0).abs() < SAME_RATE)
+    }
+
+    /// How far `ψ` must move in all its cells for the well to come to its limit, if it comes there when they drift
+    /// with the sign of their `net_inflow`. A well at its rate does if it drives that drift, and a stalled one if it
+    /// would oppose it.
+    pub fn shift_to_limit(&self, fluid: &Fluid, net_inflow: f64) -> Option<f64> {
+        let (limit, drives_the_drift) = (self.live_limit()?, self.target? * net_inflow > 0.0);
+        let indices: f64 = self.bore.perforations.iter().map(|perforation| perforation.index).sum();
+        let comes = self.mode == if drives_the_drift { Mode::Rate } else { Mode::Stalled };
+        comes.then(|| (self.rate_at(fluid, limit).0 - self.rate) / indices)
+    }
+
+    /// Takes `Σ index ψ_cell`, and the mode that it calls for.
+    fn solve(&mut self, fluid: &Fluid, weighted_cells: f64) {
+        self.weighted_cells = weighted_cells;
+        self.set_mode(fluid, if self.mode == Mode::Shut { Mode::Shut } else { self.wanted_mode(fluid) });
     }
 
     pub fn set_mode(&mut self, fluid: &Fluid, mode: Mode) {
@@ -114,10 +121,15 @@ impl Well<'_> {
     }
 }
 
+/// What a well gives to one cell, in kg/s.
+pub struct Inflow {
+    pub cell: usize,
+    pub rate: f64,
+}
+
 pub struct Wells<'a> {
     pub list: Vec<Well<'a>>,
-    /// The rate into each of this rank's perforated cells, by cell.
-    pub inflows: Vec<(usize, f64)>,
+    inflows: Vec<Inflow>,
 }
 
 impl<'a> Wells<'a> {
@@ -132,7 +144,7 @@ impl<'a> Wells<'a> {
             pseudo: 0.0,
             first_pseudo: 0.0,
             rate: 0.0,
-            pull: 0.0,
+            weighted_cells: 0.0,
         };
         Self { list: given.iter().zip(bores).map(well).collect(), inflows: Vec::new() }
     }
@@ -147,41 +159,49 @@ impl<'a> Wells<'a> {
             let pseudo = |field: &Field| finite(field, fluid.pseudo_pressure(field.at_time(t) - fluid.datum));
             well.target = well.given.rate.as_ref().map(|field| finite(field, field.at_time(t))).transpose()?;
             well.limit = well.given.pressure.as_ref().map(pseudo).transpose()?;
-            // Any mode may follow that of pressure.
+            // The next solve gives an open well its mode.
             well.mode = if well.given.is_open(t) { Mode::Pressure } else { Mode::Shut };
         }
         Ok(())
     }
 
-    /// Collective. Solves each well's equation at the cells' `pseudo`-pressures, and tells whether all have the mode
-    /// that those call for. Newton's method would leap to and fro between rate and no rate, so a well stops at its
-    /// limit on the way.
-    pub fn solve(&mut self, comm: &Comm, fluid: &Fluid, pseudo: &[f64], switching: Switching) -> bool {
-        if self.list.is_empty() {
-            return true;
-        }
-        let pull = |well: &Well| well.bore.on_rank(comm.rank()).map(|link| link.index * pseudo[link.cell]).sum();
-        let mut pulls: Vec<f64> = self.list.iter().map(pull).collect();
-        comm.sum_each(&mut pulls);
-        let mut settled = true;
-        for (well, pull) in self.list.iter_mut().zip(pulls) {
-            well.pull = pull;
-            let wanted = if well.mode == Mode::Shut { Mode::Shut } else { well.wanted_mode(fluid) };
-            let leaps = well.mode.floats() && wanted.floats() && well.mode != wanted;
-            let mode = match switching {
-                Switching::Held if well.is_least(well.mode) => well.mode,
-                Switching::Held | Switching::Lifted if well.is_least(wanted) => Mode::Pressure,
-                _ if leaps => Mode::Pressure,
-                _ => wanted,
-            };
-            well.set_mode(fluid, mode);
-            settled &= mode == wanted;
-        }
-        settled
+    /// Collective. Solves each well's equation at the cells' `pseudo`-pressures, in the mode that those call for.
+    pub fn solve(&mut self, comm: &Comm, fluid: &Fluid, pseudo: &[f64]) {
+        let weigh = |well: &Well| well.bore.on_rank(comm.rank()).map(|link| link.index * pseudo[link.cell]).sum();
+        let mut sums: Vec<f64> = self.list.iter().map(weigh).collect();
+        comm.sum_each(&mut sums);
+        self.list.iter_mut().zip(sums).for_each(|(well, sum)| well.solve(fluid, sum));
     }
 
-    pub fn modes(&self) -> Vec<Mode> {
-        self.list.iter().map(|well| well.mode).collect()
+    /// Notes the state from which a solve starts.
+    pub fn mark_start(&mut self) {
+        self.list.iter_mut().for_each(|well| well.first_pseudo = well.pseudo);
+    }
+
+    /// Whether any open well has both a rate and a limit.
+    pub fn can_switch(&self) -> bool {
+        self.list.iter().any(|well| well.live_limit().is_some())
+    }
+
+    /// The rate that each well which can switch would have at its limit, as a share of its target. It is at its limit
+    /// while that is from 0 to 1.
+    pub fn rates_at_limits(&self, fluid: &Fluid) -> Vec<f64> {
+        self.list.iter().filter_map(|well| Some(well.rate_at(fluid, well.live_limit()?).0 / well.target?)).collect()
+    }
+
+    /// Where wells switch on the straight way from an earlier state to this one, as shares of that way, in increasing
+    /// order. `before` are that state's [`Self::rates_at_limits`].
+    pub fn switches_since(&self, fluid: &Fluid, before: &[f64]) -> Vec<f64> {
+        let crossings = |(before, now): (&f64, f64)| [0.0, 1.0].map(|edge| (edge - before) / (now - before));
+        let all = before.iter().zip(self.rates_at_limits(fluid)).flat_map(crossings);
+        let mut switches: Vec<f64> = all.filter(|&share| 0.0 < share && share < 1.0).collect();
+        switches.sort_by(f64::total_cmp);
+        switches
+    }
+
+    /// The rate through each of this rank's perforations, by cell.
+    pub fn inflows(&self) -> &[Inflow] {
+        &self.inflows
     }
 
     /// Brings [`Self::inflows`] up to date. Returns the size of their terms before they cancel.
@@ -191,11 +211,73 @@ impl<'a> Wells<'a> {
         for well in self.list.iter().filter(|well| well.mode != Mode::Shut) {
             for link in well.bore.on_rank(rank) {
                 let bore = fluid.at_rest(well.pseudo, link.offset);
-                self.inflows.push((link.cell, link.index * (bore - pseudo[link.cell])));
+                self.inflows.push(Inflow { cell: link.cell, rate: link.index * (bore - pseudo[link.cell]) });
                 size += link.index * (well.pseudo.abs() + bore.abs() + pseudo[link.cell].abs());
             }
         }
-        self.inflows.sort_by_key(|(cell, _)| *cell);
+        self.inflows.sort_by_key(|inflow| inflow.cell);
         size
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::Case;
+    use crate::flow::wells::perforations::Perforation;
+
+    const WATER: Fluid = Fluid { datum: 0.0, density: 1.0, compressibility: 0.0, viscosity: 1.0, gravity: [0.0; 3] };
+
+    /// A well with these controls and one perforation of index 2, in a cell at this pressure.
+    fn with_well(controls: &str, cell_pressure: f64, test: impl FnOnce(&mut Wells)) {
+        let text = format!(
+            "mesh.cells = [1, 1]\ntime.steady = true\nfluid = {{ density = 1, viscosity = 1, compressibility = 0 }}\n\
+             rock = {{ porosity = 0.1, permeability = 1 }}\n[[well]]\nname = 'W'\nat = [0.5, 0.5]\nradius = 0.01\n{controls}"
+        );
+        let case = Case::parse(&text, "well.toml".as_ref(), &[]).unwrap();
+        let perforations = vec![Perforation { rank: 0, cell: 0, index: 2.0, offset: [0.0; 3] }];
+        let bore = Bore { perforations, reference: [0.0; 3], added_resistance: 0.0, excess_skin: 0.0 };
+        let mut wells = Wells::new(&case.wells, vec![bore]);
+        wells.set_time(&WATER, 0.0).unwrap();
+        wells.list[0].solve(&WATER, 2.0 * cell_pressure);
+        test(&mut wells);
+    }
+
+    const PRODUCER: &str = "rate = -4\npressure = 10";
+
+    #[test]
+    fn a_limit_lowers_the_rate_and_never_reverses_it() {
+        let injector = "rate = 4\npressure = 10";
+        for (controls, cell, mode, rate, pressure) in [
+            (PRODUCER, 15.0, Mode::Rate, -4.0, 13.0),
+            (PRODUCER, 11.0, Mode::Pressure, -2.0, 10.0),
+            (PRODUCER, 9.0, Mode::Stalled, 0.0, 9.0),
+            (injector, 5.0, Mode::Rate, 4.0, 7.0),
+            (injector, 9.0, Mode::Pressure, 2.0, 10.0),
+            (injector, 11.0, Mode::Stalled, 0.0, 11.0),
+            ("pressure = 10", 9.0, Mode::Pressure, 2.0, 10.0),
+            ("pressure = 10", 11.0, Mode::Pressure, -2.0, 10.0),
+        ] {
+            with_well(controls, cell, |wells| {
+                let well = &wells.list[0];
+                assert_eq!(
+                    (well.mode, well.rate, well.pressure(&WATER)),
+                    (mode, rate, pressure),
+                    "{controls} at {cell}"
+                );
+            });
+        }
+    }
+
+    #[test]
+    fn a_producer_switches_where_its_cell_passes_the_limit_with_and_without_drawdown() {
+        with_well(PRODUCER, 16.0, |wells| {
+            assert_eq!(wells.list[0].shift_to_limit(&WATER, -1.0), Some(-4.0));
+            assert_eq!(wells.list[0].shift_to_limit(&WATER, 1.0), None);
+            let before = wells.rates_at_limits(&WATER);
+            wells.list[0].solve(&WATER, 2.0 * 8.0);
+            assert_eq!(wells.switches_since(&WATER, &before), [0.5, 0.75]);
+            assert_eq!(wells.list[0].shift_to_limit(&WATER, 1.0), Some(2.0));
+        });
     }
 }

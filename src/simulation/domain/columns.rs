@@ -9,6 +9,15 @@ use crate::kernels::sums::tabulate;
 use crate::mesh::Piece;
 use crate::parallel::{Comm, Route, Slabs};
 
+/// Which cells a piece has when the arrays are read for it.
+#[derive(Clone, Copy)]
+pub enum Place {
+    /// This rank's slab of the input.
+    Slab,
+    /// Any cells, perhaps refined, of an input that had so many.
+    Partition { input_cells: u64 },
+}
+
 /// The arrays of a case that come from files.
 pub struct Columns<'a> {
     case: &'a Case,
@@ -25,7 +34,7 @@ struct Array<'a> {
 }
 
 /// `None` for a column that no file holds.
-fn request<'a>(case: &'a Case, piece: &Piece, source: &'a ColumnSource) -> Option<ArrayRequest<'a>> {
+fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSource) -> Option<ArrayRequest<'a>> {
     let (box_cells, cells_per_box_cell) = match &case.mesh.source {
         MeshSource::Box { spec, .. } => (Some(spec.counts()), spec.cells_in_one()),
         MeshSource::File { .. } => (None, 1),
@@ -49,7 +58,7 @@ fn request<'a>(case: &'a Case, piece: &Piece, source: &'a ColumnSource) -> Optio
         component,
         layers,
         dimension: piece.dimension,
-        cells: piece.total_cells,
+        cells: if let Place::Partition { input_cells } = place { input_cells } else { piece.total_cells },
         box_cells,
         cells_per_box_cell,
         refine: case.mesh.refine,
@@ -98,7 +107,7 @@ impl Array<'_> {
         }
     }
 
-    /// Collective. For cells that have been split as often as the array's, and not dropped since.
+    /// Collective. For any cells. If the array is of split cells, they must have been split as often, and not dropped since.
     fn fill_children(&mut self, comm: &Comm, piece: &mut Piece) {
         let values = std::mem::take(&mut self.read.values);
         let slabs = Slabs::new(comm, self.request.cells_after(self.read.remarks.refinements));
@@ -113,19 +122,20 @@ impl Array<'_> {
 }
 
 impl<'a> Columns<'a> {
-    /// Collective. Reads the files for a slab of the input. Also returns where each tensor's other components are.
+    /// Collective. Reads the files for a piece. Also returns where each tensor's other components are.
     ///
     /// Log-normal columns are 1 until [`Self::sample`], and those of refined cells NaN until [`Self::after_refining`].
     pub fn read(
         comm: &Comm,
         case: &'a Case,
         piece: &mut Piece,
+        place: Place,
         notes: &mut Vec<String>,
     ) -> Result<(Self, Vec<Range<usize>>)> {
         let (mut arrays, mut components) = (Vec::new(), vec![0..0; case.columns.len()]);
         piece.columns = vec![Vec::new(); case.columns.len()];
         for (column, source) in case.columns.iter().enumerate() {
-            let Some(request) = request(case, piece, source) else {
+            let Some(request) = request(case, piece, place, source) else {
                 piece.columns[column] = vec![1.0; piece.count()];
                 continue;
             };
@@ -134,9 +144,17 @@ impl<'a> Columns<'a> {
             piece.columns.resize(components[column].end, Vec::new());
             let columns = std::iter::once(column).chain(components[column].clone()).collect();
             let mut array = Array { source, request, columns, read };
-            match array.read.remarks.refinements {
-                0 => array.fill_slab(piece),
-                _ => array.columns.iter().for_each(|&column| piece.columns[column] = vec![f64::NAN; piece.count()]),
+            match (place, array.read.remarks.refinements) {
+                (Place::Slab, 0) => array.fill_slab(piece),
+                (Place::Slab, _) => {
+                    array.columns.iter().for_each(|&column| piece.columns[column] = vec![f64::NAN; piece.count()])
+                }
+                (Place::Partition { .. }, 0) => array.fill_children(comm, piece),
+                (Place::Partition { .. }, _) => {
+                    return Err(source
+                        .origin
+                        .error("an array of refined cells is read only with its mesh. Run it as a case of its own"));
+                }
             }
             arrays.push(array);
         }

@@ -2,7 +2,8 @@
 
 use std::time::Instant;
 
-use super::columns::Columns;
+use super::Domain;
+use super::columns::{Columns, Place};
 use super::memory;
 use crate::case::{Case, Field, MeshSource};
 use crate::error::Result;
@@ -11,16 +12,7 @@ use crate::formats::read_mesh;
 use crate::mesh::{Mesh, Piece, describe_point};
 use crate::output::Seconds;
 use crate::parallel::Comm;
-use crate::simulation::describe::counted;
-use crate::simulation::timed;
-
-pub struct Loaded {
-    pub mesh: Mesh,
-    pub legend: Legend,
-    /// For the log.
-    pub notes: Vec<String>,
-    pub seconds: Seconds,
-}
+use crate::simulation::words::counted;
 
 /// Collective. This rank's slab of the input's cells.
 fn slab(comm: &Comm, case: &Case, legend: &mut Legend, notes: &mut Vec<String>) -> Result<Piece> {
@@ -93,14 +85,22 @@ fn drop_inactive(
     Ok(())
 }
 
-impl Loaded {
+/// Collective. Refuses a cell in no region, if `[rock]` leaves a key to the regions.
+fn check_rock_is_complete(comm: &Comm, case: &Case, rocks: &Rocks, piece: &Piece) -> Result<()> {
+    let Some(error) = &case.rock_lacks else { return Ok(()) };
+    let message = |cell| format!("{error}. No region selects {}", piece.describe_cell(cell));
+    piece.refuse_first(comm, piece.count(), |cell| rocks.index(piece, cell) == 0, message)
+}
+
+impl Domain {
     /// Collective.
     pub fn new(comm: &Comm, case: &Case) -> Result<Self> {
         let (start, mut seconds, mut legend, mut notes) =
             (Instant::now(), Seconds::default(), Legend::default(), Vec::new());
         let mut piece = slab(comm, case, &mut legend, &mut notes)?;
         notes.extend(case.notes(piece.dimension).into_iter().map(String::from));
-        let (mut columns, components) = Columns::read(comm, case, &mut piece, &mut notes)?;
+        let input_cells = piece.total_cells;
+        let (mut columns, components) = Columns::read(comm, case, &mut piece, Place::Slab, &mut notes)?;
         legend.components = components;
 
         let rocks = Rocks::new(case, &legend)?;
@@ -108,7 +108,9 @@ impl Loaded {
         drop_inactive(comm, (case, &rocks), case.mesh.active.as_ref(), &mut piece, &mut notes)?;
         memory::require_refined(comm, case, &piece, case.mesh.refine)?;
 
-        let mut piece = timed(&mut seconds.partition, || piece.partition(comm));
+        let before_partition = Instant::now();
+        let mut piece = piece.partition(comm);
+        seconds.partition = before_partition.elapsed().as_secs_f64();
         if case.mesh.refine > 0 {
             for refinements in 1..=case.mesh.refine {
                 piece = piece.refine(comm);
@@ -125,10 +127,7 @@ impl Loaded {
             ));
         }
 
-        if let Some(error) = &case.rock_lacks {
-            let message = |cell| format!("{error}. No region selects {}", piece.describe_cell(cell));
-            piece.refuse_first(comm, piece.count(), |cell| rocks.index(&piece, cell) == 0, message)?;
-        }
+        check_rock_is_complete(comm, case, &rocks, &piece)?;
 
         let mut mesh = Mesh::new(comm, piece).map_err(|error| in_mesh(case, error))?;
         if !matches!(case.mesh.source, MeshSource::Box { map: None, .. }) {
@@ -136,6 +135,27 @@ impl Loaded {
         }
         columns.sample(&mut mesh.piece);
         seconds.mesh = start.elapsed().as_secs_f64() - seconds.partition;
-        Ok(Self { mesh, legend, notes, seconds })
+        Ok(Self { comm: comm.clone(), mesh, legend, notes, warnings: Vec::new(), seconds, input_cells })
+    }
+
+    /// Collective. Replaces the arrays of the rock and the conditions by those of another case with the same `[mesh]`.
+    /// The cells that were left out stay out, and a rock that would leave out more is refused.
+    #[cfg_attr(not(test), expect(dead_code, reason = "no command runs two rocks yet"))]
+    pub fn set_fields(&mut self, case: &Case) -> Result<()> {
+        let (comm, piece) = (&self.comm, &mut self.mesh.piece);
+        let (columns, components) =
+            Columns::read(comm, case, piece, Place::Partition { input_cells: self.input_cells }, &mut self.notes)?;
+        self.legend.components = components;
+        columns.check_finite(comm, piece)?;
+        let rocks = Rocks::new(case, &self.legend)?;
+        let inactive = rocks.inactive(comm, piece, None)?;
+        let message = |cell| {
+            let (origin, cell) = (&rocks.of(piece, cell).porosity.origin, piece.describe_cell(cell));
+            format!("{origin}: this rock leaves out {cell}, which the mesh in use has. Run it as a case of its own")
+        };
+        piece.refuse_first(comm, piece.count(), |cell| inactive[cell].is_some(), message)?;
+        check_rock_is_complete(comm, case, &rocks, piece)?;
+        columns.sample(piece);
+        Ok(())
     }
 }

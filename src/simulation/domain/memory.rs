@@ -4,7 +4,7 @@ use crate::case::{Case, MeshSource, Permeability, Rock};
 use crate::error::Result;
 use crate::mesh::{BoxSpec, Distortion, Piece, Shape};
 use crate::parallel::{Comm, available_memory};
-use crate::simulation::describe::{bytes, grouped};
+use crate::simulation::words::{bytes, grouped};
 
 /// What MPI, HDF5 and the program take on each rank before any cell.
 const IDLE_RANK: f64 = 25e6;

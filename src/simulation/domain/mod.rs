@@ -1,5 +1,26 @@
 //! The mesh and its partition, which outlive a run.
 
-pub mod columns;
-pub mod load;
+mod columns;
+mod load;
 pub mod memory;
+
+use crate::flow::Legend;
+use crate::mesh::Mesh;
+use crate::output::Seconds;
+use crate::parallel::Comm;
+
+/// This rank's part of a mesh, built once by [`Domain::new`]. Any number of cases can then run on it, each after
+/// [`Domain::set_fields`].
+pub struct Domain {
+    pub comm: Comm,
+    /// Its columns are the arrays of the case in hand.
+    pub mesh: Mesh,
+    pub legend: Legend,
+    /// For the log.
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+    /// What building it took.
+    pub seconds: Seconds,
+    /// How many cells the input had, before any was left out or refined.
+    input_cells: u64,
+}

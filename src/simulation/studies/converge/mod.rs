@@ -8,9 +8,11 @@ use crate::case::{Case, ColumnKind, MeshSource, OutputSchedule, Time};
 use crate::error::{Error, Result};
 use crate::output::StudyFolder;
 use crate::parallel::Comm;
-use crate::simulation::domain::load::Loaded;
-use crate::simulation::domain::memory;
-use crate::simulation::{Log, Options, run, threads};
+use crate::simulation::domain::{Domain, memory};
+use crate::simulation::log::Log;
+use crate::simulation::options::Options;
+use crate::simulation::run::run;
+use crate::simulation::threads;
 use table::{Level, Table};
 
 /// What each level halves.
@@ -51,7 +53,7 @@ fn check_fit(case: &Case, halving: Halving) -> Result<()> {
 
 /// Collective. Refuses the study if its last level would not fit in memory.
 fn check_memory(comm: &Comm, case: &Case, levels: u32) -> Result<()> {
-    let mesh = Loaded::new(comm, case)?.mesh;
+    let mesh = Domain::new(comm, case)?.mesh;
     (1..levels).try_for_each(|fitting| {
         memory::require_refined(comm, case, &mesh, fitting).map_err(|error| {
             Error::input(format!(

@@ -3,7 +3,7 @@
 use super::Halving;
 use crate::output::chart::{Axis, Series, Style, Svg, lines};
 use crate::output::{Norms, Summary};
-use crate::simulation::describe::{counted, grouped};
+use crate::simulation::words::{counted, grouped};
 
 /// Each norm's name in `summary.json` and in the paper.
 const NORMS: [(&str, &str); 4] =

@@ -14,6 +14,11 @@ const SLIVER: f64 = 1e-6;
 const FIRST: f64 = 1e-6;
 /// BDF2 starts afresh when a step is this much longer than the last, which would magnify that one's errors.
 const LEAP: f64 = 100.0;
+/// An adapted step aims at this share of the allowed error.
+const SAFETY: f64 = 0.8;
+/// A step is tried again at no less than this share of its length for its error, and at this share after a failure.
+const MOST_SHRINKING: f64 = 0.05;
+const CUT: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
@@ -30,7 +35,16 @@ impl Step {
     }
 }
 
-/// All that a restart needs of the clock.
+/// Extrapolates the earlier states to the end of a step.
+#[derive(Clone, Copy, Debug)]
+pub struct Predictor {
+    /// Of the states one and two steps before the present one, as differences from that.
+    pub weights: [f64; 2],
+    /// Turns the prediction's miss into the step's error.
+    pub error_share: f64,
+}
+
+/// All that a restart needs of the clock. Checkpoints store it in this order.
 #[repr(C)]
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Reading {
@@ -38,15 +52,23 @@ pub struct Reading {
     pub steps: f64,
     /// The length that the next step should have; 0 for the case's own.
     wanted: f64,
-    /// The last two steps; 0 for one before the start or before a jump.
-    pub last: [f64; 2],
+    /// The last step, and the one before it; 0 for one before the start or before a jump.
+    pub last: f64,
+    before_last: f64,
+}
+
+/// A time at which a schedule changes.
+struct Change {
+    time: f64,
+    /// Or else only its slope changes.
+    jumps: bool,
 }
 
 pub struct Clock<'a> {
     pub stepping: &'a Stepping,
     outputs: &'a OutputSchedule,
-    /// When a schedule changes, ascending, and whether it jumps there.
-    changes: Vec<(f64, bool)>,
+    /// In increasing order.
+    changes: Vec<Change>,
     /// Whether a formula of the case depends on time.
     pub drifts: bool,
     pub reading: Reading,
@@ -75,16 +97,18 @@ impl<'a> Clock<'a> {
             (Vec::new(), case.exact.as_ref().is_some_and(|exact| exact.pressure.depends_on_time()));
         for field in scheduled_fields(case) {
             match &field.source {
-                FieldSource::Table(table) => {
-                    changes.extend(table.changes(stepping.end).into_iter().map(|time| (time, table.jumps_at(time))))
-                }
+                FieldSource::Table(table) => changes.extend(
+                    table.changes(stepping.end).into_iter().map(|time| Change { time, jumps: table.jumps_at(time) }),
+                ),
                 FieldSource::Formula(formula) => drifts |= formula.depends_on_time(),
                 _ => {}
             }
         }
         let switches = case.wells.iter().flat_map(|well| well.open.iter().flatten().flatten());
-        changes.extend(switches.filter(|&&time| time > 0.0 && time < stepping.end).map(|&time| (time, true)));
-        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+        changes.extend(
+            switches.filter(|&&time| time > 0.0 && time < stepping.end).map(|&time| Change { time, jumps: true }),
+        );
+        changes.sort_by(|a, b| a.time.total_cmp(&b.time));
         Self { stepping, outputs: &case.output.schedule, changes, drifts, reading: Reading::default() }
     }
 
@@ -92,19 +116,19 @@ impl<'a> Clock<'a> {
         !is_after(self.stepping.end, self.reading.time)
     }
 
-    fn pending_changes(&self) -> &[(f64, bool)] {
-        &self.changes[self.changes.partition_point(|(time, _)| !is_after(*time, self.reading.time))..]
+    fn pending_changes(&self) -> &[Change] {
+        &self.changes[self.changes.partition_point(|change| !is_after(change.time, self.reading.time))..]
     }
 
     /// Whether a schedule changes now or later.
     pub fn has_pending_change(&self) -> bool {
-        self.changes.last().is_some_and(|(time, _)| !is_after(self.reading.time, *time))
+        self.changes.last().is_some_and(|change| !is_after(self.reading.time, change.time))
     }
 
     /// Whether a schedule jumps at the present time.
     fn is_at_jump(&self) -> bool {
         let past = &self.changes[..self.changes.len() - self.pending_changes().len()];
-        past.iter().rev().take_while(|(time, _)| !is_after(self.reading.time, *time)).any(|(_, jumps)| *jumps)
+        past.iter().rev().take_while(|change| !is_after(self.reading.time, change.time)).any(|change| change.jumps)
     }
 
     /// An output time this close to `t` is taken at `t`: it may have been written with fewer digits.
@@ -127,7 +151,7 @@ impl<'a> Clock<'a> {
         let Reading { time, steps, last, .. } = self.reading;
         match self.outputs {
             OutputSchedule::Every(count) => (steps as u64).is_multiple_of(*count),
-            _ => self.output_after(time - 0.5 * last[0]).is_some_and(|output| output <= time + self.slack(time)),
+            _ => self.output_after(time - 0.5 * last).is_some_and(|output| output <= time + self.slack(time)),
         }
     }
 
@@ -146,8 +170,9 @@ impl<'a> Clock<'a> {
         if self.reading.wanted > 0.0 { self.reading.wanted.min(longest) } else { self.first() }
     }
 
-    /// The first adapted step has no earlier one to be judged by. By a time `T`, diffusion leaves about `(dt / T)²` of
-    /// the change as its error, and the judged steps `√tolerance`. One that would spoil the first landing gives way.
+    /// The first adapted step has no earlier one by which to judge its error. If its length is `dt`, about `(dt / T)²`
+    /// of the change is still wrong at the first landing `T`, while judged steps leave about `√tolerance`. So a first
+    /// step that is too long by that measure is replaced by a short one.
     fn first(&self) -> f64 {
         match self.stepping.tolerance {
             Some(tolerance) if (self.base() / self.landing()).powi(2) > tolerance.sqrt() => {
@@ -159,7 +184,7 @@ impl<'a> Clock<'a> {
 
     /// The next time on which a step must land.
     fn landing(&self) -> f64 {
-        let change = self.pending_changes().first().map(|(time, _)| *time);
+        let change = self.pending_changes().first().map(|change| change.time);
         let stop = change.filter(|&change| is_after(self.stepping.end, change)).unwrap_or(self.stepping.end);
         self.output_after(self.reading.time).filter(|&output| output < stop - self.slack(stop)).unwrap_or(stop)
     }
@@ -178,7 +203,7 @@ impl<'a> Clock<'a> {
             _ => time + wanted,
         };
         let dt = if (end - time - wanted).abs() <= 4.0 * f64::EPSILON * end { wanted } else { end - time };
-        let ratio = dt / last[0];
+        let ratio = dt / last;
         match self.stepping.scheme == Scheme::Bdf2 && ratio < LEAP && !self.is_at_jump() {
             true => Step {
                 end,
@@ -190,28 +215,33 @@ impl<'a> Clock<'a> {
         }
     }
 
-    /// The weights of the present state and the two before it in the prediction of a step's result, and the factor
-    /// that turns the prediction's miss into the step's error. `None` if the step is not to be judged.
-    pub fn predictor(&self, step: &Step) -> Option<([f64; 3], f64)> {
-        let ([a, b], dt) = (self.reading.last, step.dt);
+    /// `None` if the step is not to be judged.
+    pub fn predictor(&self, step: &Step) -> Option<Predictor> {
+        let (a, b, dt) = (self.reading.last, self.reading.before_last, step.dt);
         if self.stepping.tolerance.is_none() || a == 0.0 {
             return None;
         }
         Some(if step.carried > 0.0 && b > 0.0 {
-            let weights =
-                [(dt + a) * (dt + a + b) / (a * (a + b)), -dt * (dt + a + b) / (a * b), dt * (dt + a) / ((a + b) * b)];
-            (weights, step.span / (dt + a + b))
+            let weights = [-dt * (dt + a + b) / (a * b), dt * (dt + a) / ((a + b) * b)];
+            Predictor { weights, error_share: step.span / (dt + a + b) }
         } else {
-            ([1.0 + dt / a, -dt / a, 0.0], if self.is_at_jump() { 0.5 } else { dt / (dt + a) })
+            Predictor { weights: [-dt / a, 0.0], error_share: if self.is_at_jump() { 0.5 } else { dt / (dt + a) } }
         })
     }
 
-    /// The step that should have 0.8 of the allowed error, if `step` had `error` of it.
-    fn fitting(&self, step: &Step, error: f64) -> f64 {
-        let order = if step.carried > 0.0 { 3.0 } else { 2.0 };
-        step.dt * (0.8 / error).powf(1.0 / order)
+    /// Forgets the steps for which there are fewer `earlier_states`, as after a restart with another scheme.
+    pub fn keep_only(&mut self, earlier_states: usize) {
+        let Reading { last, before_last, .. } = &mut self.reading;
+        [last, before_last].into_iter().skip(earlier_states).for_each(|dt| *dt = 0.0);
     }
 
+    /// The step that should come just under the allowed error, if `step` had `error` of it.
+    fn fitting(&self, step: &Step, error: f64) -> f64 {
+        let order = if step.carried > 0.0 { 3.0 } else { 2.0 };
+        step.dt * (SAFETY / error).powf(1.0 / order)
+    }
+
+    /// The longest of the lengths that adapted steps may have, up to `dt`.
     fn on_ladder(&self, dt: f64) -> f64 {
         self.base() * (0.25 * (4.0 * (dt / self.base()).log2() + 1e-6).floor()).exp2()
     }
@@ -230,7 +260,8 @@ impl<'a> Clock<'a> {
     pub fn judge(&mut self, step: &Step, error: Option<f64>) -> bool {
         let after_jump = self.is_at_jump();
         if let Some(error) = error.filter(|&error| error > 1.0 && step.dt > 1.01 * self.finest()) {
-            self.reading.wanted = self.on_ladder(self.fitting(step, error).max(0.05 * step.dt)).max(self.finest());
+            self.reading.wanted =
+                self.on_ladder(self.fitting(step, error).max(MOST_SHRINKING * step.dt)).max(self.finest());
             return false;
         }
         let doubled = 2.0 * self.wanted();
@@ -245,14 +276,18 @@ impl<'a> Clock<'a> {
             time: step.end,
             steps: steps + 1.0,
             wanted,
-            last: [step.dt, if after_jump { 0.0 } else { last[0] }],
+            last: step.dt,
+            before_last: if after_jump { 0.0 } else { last },
         };
         true
     }
 
-    /// Asks for a quarter of a step that failed, unless that is too short.
+    /// Asks for a shorter step after one that failed, unless that is too short.
     pub fn cut(&mut self, step: &Step) -> bool {
-        self.reading.wanted = self.on_ladder(0.25 * step.dt);
+        self.reading.wanted = self.on_ladder(CUT * step.dt);
         self.reading.wanted >= self.shortest()
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,161 @@
+//! What the layers above can ask of a flow.
+
+use super::measure::budget::Budget;
+use super::measure::misfit::Misfits;
+use super::measure::norms::ErrorNorms;
+use super::model::Model;
+use super::model::boundaries::Extent;
+use super::solve::effort::Effort;
+use super::time::stepper::{Flow, Retries};
+use crate::case::Boundary;
+use crate::kernels::sums::sum;
+use crate::linear::Solver;
+use crate::mesh::Point;
+use crate::mesh::vector::dot;
+
+/// The fluid in the whole mesh. The means are weighted by pore volume.
+pub struct Contents {
+    pub mass: f64,
+    pub mean_pressure: f64,
+    pub mean_height: f64,
+}
+
+pub struct WellReading<'a> {
+    pub name: &'a str,
+    pub pressure: f64,
+    /// Where that is taken.
+    pub reference: Point,
+    pub cells: usize,
+    /// Whether its bore is so wide for its cells that its pressure is taken from radial flow.
+    pub is_wide: bool,
+    /// The skin that such a bore acts with, beyond its own, if the well is held at a pressure.
+    pub excess_skin: f64,
+}
+
+impl<'a> Flow<'a> {
+    fn model(&self) -> &Model<'a> {
+        &self.equations.model
+    }
+
+    /// The pressure from which [`Self::pressures`] are counted.
+    pub fn datum(&self) -> f64 {
+        self.model().fluid.datum
+    }
+
+    /// The mean Darcy velocity of each owned cell.
+    pub fn velocities(&self) -> Vec<Point> {
+        self.equations.velocities()
+    }
+
+    /// Of the whole mesh.
+    pub fn volume(&self) -> f64 {
+        self.model().storage.volume
+    }
+
+    /// Of the whole mesh, at the rock's reference pressure.
+    pub fn pore_volume(&self) -> f64 {
+        self.model().storage.pore_volume
+    }
+
+    /// Collective. Heights are measured along `up`.
+    pub fn contents(&self, up: Point) -> Contents {
+        let (Model { comm, mesh, storage, .. }, pseudo, pressures) =
+            (self.model(), self.equations.pseudo(), self.pressures());
+        let mut sums = sum(mesh.owned, |cell| {
+            let pores = storage.pore_weight(cell, pseudo[cell]);
+            let height = if up == [0.0; 3] { 0.0 } else { dot(up, mesh.centre(cell)) };
+            let beyond_pores = storage.mass_beyond_pores(cell, pseudo[cell]);
+            [pores, pores * pressures[cell], pores * height, beyond_pores, storage.pore_mass[cell]]
+        });
+        comm.sum_each(&mut sums);
+        let [pores, pressure, height, beyond_pores, pore_mass] = sums;
+        Contents {
+            mass: pore_mass + beyond_pores,
+            mean_pressure: self.datum() + pressure / pores,
+            mean_height: height / pores,
+        }
+    }
+
+    pub fn is_transient(&self) -> bool {
+        self.clock.is_some()
+    }
+
+    /// Whether the run has ended early, by `stop_when_steady`.
+    pub fn has_become_steady(&self) -> bool {
+        self.is_steady
+    }
+
+    /// The length of the last step, or 0.
+    pub fn last_step(&self) -> f64 {
+        self.clock.as_ref().map_or(0.0, |clock| clock.reading.last)
+    }
+
+    /// Whether the case's schedule asks for the present state.
+    pub fn output_is_due(&self) -> bool {
+        self.clock.as_ref().is_some_and(|clock| clock.output_is_due())
+    }
+
+    pub fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
+    /// In the budget's order. With `[exact]`, the first may be one that the case leaves out.
+    pub fn boundaries(&self) -> impl DoubleEndedIterator<Item = (&Boundary, &Extent)> + ExactSizeIterator {
+        let boundaries = &self.equations.conditions.boundaries;
+        boundaries.entries.iter().zip(&boundaries.extents)
+    }
+
+    /// Collective. Each source's present rate, in the budget's order.
+    pub fn source_rates(&self) -> Vec<f64> {
+        let mut rates = self.equations.conditions.sources.totals.clone();
+        self.model().comm.sum_each(&mut rates);
+        rates
+    }
+
+    pub fn wells(&self) -> impl Iterator<Item = WellReading<'_>> {
+        self.equations.conditions.wells.list.iter().map(|well| WellReading {
+            name: &well.given.name,
+            pressure: self.datum() + well.pressure(&self.model().fluid),
+            reference: well.bore.reference,
+            cells: well.bore.perforations.len(),
+            is_wide: well.bore.added_resistance > 0.0,
+            excess_skin: well.bore.excess_skin,
+        })
+    }
+
+    pub fn probe_pressures(&self) -> impl Iterator<Item = f64> {
+        self.probes.pressures.iter().map(|pressure| self.datum() + pressure)
+    }
+
+    pub fn misfits(&self) -> &Misfits<'a> {
+        &self.misfits
+    }
+
+    /// The largest so far, if the case has `[exact]`.
+    pub fn errors(&self) -> Option<ErrorNorms> {
+        self.exact.as_ref().map(|_| self.errors)
+    }
+
+    /// How many parts of the mesh have a pressure that is known only up to a constant.
+    pub fn floating_parts(&self) -> usize {
+        self.equations.floating.found.as_ref().map_or(0, |groups| groups.count())
+    }
+
+    /// Why the results so far may be wrong. They are the same on all ranks.
+    pub fn warnings(&self) -> Vec<String> {
+        self.newton.doubt.iter().cloned().collect()
+    }
+
+    pub fn effort(&self) -> Effort {
+        self.newton.effort
+    }
+
+    pub fn retries(&self) -> Retries {
+        self.retries
+    }
+
+    /// Ends the solving, which frees memory for the last output. Returns the linear solver, if there was a solve.
+    pub fn release_solver(&mut self) -> Option<Solver> {
+        self.newton.release()
+    }
+}

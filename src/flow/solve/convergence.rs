@@ -1,0 +1,153 @@
+//! When a solve is done.
+//!
+//! A state has converged when the residual's 2-norm is below the tolerance times that of its terms, and its sum is
+//! below the tolerance times the mass moved. What is round-off counts in neither. Both tests are blind to cells that
+//! only tight rock connects, so the estimated error of the pressures must be small too.
+
+use super::residual::Residual;
+
+/// A steady state goes on to this share of the tolerance: without storage, a residual hides a larger error.
+const STEADY_SHARE: f64 = 0.01;
+/// Ill-conditioned vertex blocks have up to this many times the usual round-off, which no iteration removes.
+const STUBBORN_ROUND_OFF: f64 = 100.0;
+/// An iteration that leaves this share of the residual has stalled.
+const STALLED: f64 = 0.5;
+/// An iteration that leaves this share of the residual calls for a fresher Jacobian, or for acceleration.
+const SLOW: f64 = 0.05;
+/// A residual this many times what the linear solve left shows the Jacobian's own error.
+const UNFORESEEN: f64 = 1.5;
+/// The error of a pressure may be this many times the tolerance, as a share of the pressures' size,
+const ERROR_OVER_TOLERANCE: f64 = 100.0;
+/// and need never be below this share.
+const LEAST_ERROR: f64 = 1e-10;
+/// So many iterations that do not halve the error show that round-off rules it.
+const FRUITLESS_REFINEMENTS: usize = 3;
+
+/// What a residual must come down to.
+#[derive(Clone, Copy, Debug)]
+pub struct Goals {
+    pub norm: f64,
+    pub sum: f64,
+}
+
+impl Goals {
+    pub fn new(residual: &Residual, tolerance: f64, is_steady: bool) -> Self {
+        Self {
+            norm: tolerance * residual.terms * if is_steady { STEADY_SHARE } else { 1.0 },
+            sum: (tolerance * residual.moved).max(residual.sum_round_off),
+        }
+    }
+
+    /// `is_stuck` says that further iterations have stopped helping, even in double precision.
+    pub fn are_met(&self, residual: &Residual, is_stuck: bool) -> bool {
+        let is_noise = is_stuck && residual.norm <= STUBBORN_ROUND_OFF * residual.round_off;
+        let sum_is_met = residual.sum.abs() <= self.sum * if is_noise { STUBBORN_ROUND_OFF } else { 1.0 };
+        sum_is_met && (residual.excess <= self.norm || is_noise) && residual.norm.is_finite()
+    }
+}
+
+/// What one iteration did to the residual's norm.
+#[derive(Clone, Copy, Debug)]
+pub struct Reduction {
+    pub before: f64,
+    /// What the linear solve left.
+    pub predicted: f64,
+    pub after: Residual,
+}
+
+impl Reduction {
+    /// The share that is left.
+    pub fn left(&self) -> f64 {
+        self.after.norm / self.before
+    }
+
+    pub fn has_stalled(&self) -> bool {
+        self.left() > STALLED
+    }
+
+    /// Whether what is left comes from the Jacobian's error, and not from the linear solve or from round-off.
+    pub fn shows_mismatch(&self) -> bool {
+        self.after.norm > UNFORESEEN * self.predicted && self.after.excess > 0.5 * self.after.norm
+    }
+
+    pub fn is_slow(&self) -> bool {
+        self.shows_mismatch() && self.left() > SLOW
+    }
+}
+
+/// What follows from the estimated error of a state whose residual is small enough.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Accuracy {
+    Enough,
+    /// The error must still fall to this share of itself.
+    Lacking(f64),
+    /// Round-off keeps it from falling.
+    Unreachable,
+}
+
+/// Follows the estimated error through a solve. Errors are shares of the pressures' size.
+pub struct ErrorTest {
+    pub goal: f64,
+    least: f64,
+    fruitless: usize,
+}
+
+impl ErrorTest {
+    pub fn new(tolerance: f64) -> Self {
+        Self { goal: (ERROR_OVER_TOLERANCE * tolerance).max(LEAST_ERROR), least: f64::INFINITY, fruitless: 0 }
+    }
+
+    pub fn judge(&mut self, error: f64) -> Accuracy {
+        self.fruitless += usize::from(error > STALLED * self.least);
+        self.least = self.least.min(error);
+        if error <= self.goal {
+            Accuracy::Enough
+        } else if self.fruitless >= FRUITLESS_REFINEMENTS || !error.is_finite() {
+            Accuracy::Unreachable
+        } else {
+            Accuracy::Lacking(self.goal / error)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn residual(norm: f64, sum: f64) -> Residual {
+        Residual { norm, excess: norm, round_off: 1e-9, terms: 1.0, sum, sum_round_off: 1e-15, moved: 1.0 }
+    }
+
+    #[test]
+    fn both_the_norm_and_the_budget_must_meet_the_tolerance() {
+        let is_met = |residual: Residual, is_steady| Goals::new(&residual, 1e-6, is_steady).are_met(&residual, false);
+        assert!(is_met(residual(5e-7, 5e-7), false));
+        assert!(!is_met(residual(2e-6, 0.0), false));
+        assert!(!is_met(residual(5e-7, -2e-6), false));
+        assert!(!is_met(residual(5e-7, 0.0), true));
+        assert!(!is_met(residual(f64::NAN, 0.0), false));
+    }
+
+    #[test]
+    fn only_a_stuck_solve_near_round_off_is_let_off() {
+        let is_met = |residual: Residual, is_stuck| Goals::new(&residual, 1e-12, false).are_met(&residual, is_stuck);
+        assert!(is_met(residual(5e-8, 0.0), true));
+        assert!(!is_met(residual(5e-8, 0.0), false));
+        assert!(!is_met(residual(5e-7, 0.0), true));
+    }
+
+    #[test]
+    fn a_loose_linear_solve_is_not_blamed_on_the_jacobian() {
+        assert!(!Reduction { before: 1.0, predicted: 0.1, after: residual(0.11, 0.0) }.is_slow());
+        assert!(Reduction { before: 1.0, predicted: 1e-3, after: residual(0.11, 0.0) }.is_slow());
+    }
+
+    #[test]
+    fn an_error_is_chased_only_while_it_falls() {
+        let mut test = ErrorTest::new(1e-8);
+        assert!(matches!(test.judge(1e-1), Accuracy::Lacking(share) if (share / 1e-5 - 1.0).abs() < 1e-9));
+        let verdicts = [1e-3, 9e-4, 1e-3, 8e-4].map(|error| test.judge(error));
+        assert!(matches!(verdicts, [.., Accuracy::Lacking(_), Accuracy::Unreachable]));
+        assert_eq!(ErrorTest::new(1e-8).judge(5e-7), Accuracy::Enough);
+    }
+}

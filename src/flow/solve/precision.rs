@@ -1,0 +1,51 @@
+//! When the Jacobian goes from single to double precision. It never goes back.
+
+use crate::linear::Precision;
+
+/// Below this change in density the equations are all but linear, and only rounding can make the iteration stall.
+const NEARLY_LINEAR: f64 = 0.05;
+/// The stalled iterations in a row that are blamed on rounding: in a nearly linear solve, and in any other.
+const PATIENCE_IF_LINEAR: usize = 2;
+const PATIENCE: usize = 10;
+/// So many stalled iterations in a row, in double precision, show that nothing more can be gained.
+const STUCK: usize = 3;
+
+pub struct WorkingPrecision(Precision);
+
+impl WorkingPrecision {
+    pub fn new() -> Self {
+        Self(Precision::Single)
+    }
+
+    pub fn get(&self) -> Precision {
+        self.0
+    }
+
+    /// Tells whether that is a change.
+    pub fn raise(&mut self) -> bool {
+        std::mem::replace(&mut self.0, Precision::Double) == Precision::Single
+    }
+
+    /// Raises it if the `stalls` in a row are due to rounding, and tells whether it did.
+    pub fn raise_after(&mut self, stalls: usize, compression: f64) -> bool {
+        stalls >= if compression < NEARLY_LINEAR { PATIENCE_IF_LINEAR } else { PATIENCE } && self.raise()
+    }
+
+    pub fn is_stuck(&self, stalls: usize) -> bool {
+        stalls >= STUCK && self.0 == Precision::Double
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stalls_are_blamed_on_rounding_sooner_where_the_density_is_uniform() {
+        let mut precision = WorkingPrecision::new();
+        assert!(!precision.raise_after(1, 1e-3) && !precision.raise_after(5, 0.5) && !precision.is_stuck(5));
+        assert!(precision.raise_after(2, 1e-3));
+        assert!(!precision.raise_after(20, 1e-3), "it is raised once");
+        assert!(precision.get() == Precision::Double && precision.is_stuck(3) && !precision.is_stuck(2));
+    }
+}

@@ -1,0 +1,87 @@
+//! What a restart needs of a flow, as named arrays. The names are part of the checkpoint's format.
+
+use std::collections::BTreeMap;
+use std::slice::from_mut;
+
+use bytemuck::cast_slice_mut;
+
+use super::stepper::Flow;
+use crate::error::{Error, Result};
+use crate::kernels::sums::{tabulate, update};
+
+pub type Arrays = BTreeMap<String, Vec<f64>>;
+
+const STATES: [&str; 3] = ["pressure", "pressure_1_back", "pressure_2_back"];
+const INITIAL: &str = "initial_pressure";
+
+/// A well's control follows from these and the case.
+pub struct Saved {
+    /// The same on all ranks.
+    pub numbers: Arrays,
+    /// One value for each owned cell. Pressures are less the datum.
+    pub fields: Arrays,
+}
+
+impl Flow<'_> {
+    /// Shows each number that a restart needs, by name.
+    fn each_number(&mut self, mut visit: impl FnMut(&str, &mut [f64])) {
+        visit("clock", cast_slice_mut(from_mut(&mut self.clock().reading)));
+        visit("budget_totals", &mut self.budget.totals);
+        visit("budget_last", &mut self.budget.last);
+        visit("budget_measures", cast_slice_mut(from_mut(&mut self.budget.measures)));
+        visit("probe_fits", cast_slice_mut(&mut self.misfits.comparisons));
+        visit("errors", cast_slice_mut(from_mut(&mut self.errors)));
+        visit("largest_change", from_mut(&mut self.largest_change));
+    }
+
+    /// The end, and `stop_when_steady`. A run that stopped as steady goes on if either has changed.
+    fn goal(&self) -> Vec<f64> {
+        let stepping = self.clock.iter().map(|clock| clock.stepping);
+        stepping.flat_map(|stepping| std::iter::once(stepping.end).chain(stepping.stop_when_steady)).collect()
+    }
+
+    pub fn save(&mut self) -> Saved {
+        let (fluid, cells) = (self.equations.model.fluid, self.pressures().len());
+        let mut numbers = Arrays::from([
+            ("datum".into(), vec![fluid.datum]),
+            ("is_steady".into(), vec![self.is_steady.into()]),
+            ("goal".into(), self.goal()),
+        ]);
+        self.each_number(|name, values| _ = numbers.insert(name.into(), values.to_vec()));
+        let states = std::iter::once(self.equations.pseudo()).chain(self.earlier.iter().map(Vec::as_slice));
+        let pressures = states.map(|pseudo| tabulate(cells, |cell| fluid.pressure(pseudo[cell])));
+        let mut fields: Arrays = STATES.into_iter().map(String::from).zip(pressures).collect();
+        fields.extend(self.initial.clone().map(|initial| (INITIAL.into(), initial)));
+        Saved { numbers, fields }
+    }
+
+    /// Collective. Goes on from what [`Self::save`] gave, instead of [`Self::start`].
+    pub fn restore(&mut self, numbers: &Arrays, mut fields: Arrays) -> Result<()> {
+        let mut matches_case = fields.contains_key(STATES[0]);
+        self.each_number(|name, values| match numbers.get(name).filter(|saved| saved.len() == values.len()) {
+            Some(saved) => values.copy_from_slice(saved),
+            None => matches_case = false,
+        });
+        let (fluid, single) = (self.equations.model.fluid, |name: &str| numbers.get(name)?.first().copied());
+        let Some(datum) = single("datum").filter(|_| matches_case) else {
+            return Err(Error::input("it has other boundaries, sources, wells or probes than the case"));
+        };
+        fields.values_mut().for_each(|pressures| update(pressures, |_, pressure| *pressure += datum - fluid.datum));
+        self.earlier = STATES.into_iter().map_while(|name| fields.remove(name)).collect();
+        self.earlier.iter_mut().for_each(|state| update(state, |_, value| *value = fluid.pseudo_pressure(*value)));
+        let (now, earlier_states, time) = (self.earlier.remove(0), self.earlier.len(), self.time());
+        self.equations.change(|cell, _, _| now[cell]);
+        self.equations.set_time(time)?;
+        self.initial =
+            self.tracks_change().then(|| fields.remove(INITIAL).unwrap_or_else(|| self.pressures().to_vec()));
+        self.clock().keep_only(earlier_states);
+        let is_asked_the_same = !self.clock().has_pending_change() && numbers.get("goal") == Some(&self.goal());
+        self.is_steady = is_asked_the_same && single("is_steady") == Some(1.0);
+        Ok(())
+    }
+
+    /// Counts on from the iterations of an earlier job.
+    pub fn restore_iterations(&mut self, newton: u64, linear: u64) {
+        (self.newton.effort.newton, self.newton.effort.linear) = (newton, linear);
+    }
+}
