@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import signal
 from html.parser import HTMLParser
 
@@ -186,3 +187,11 @@ def test_no_run_or_a_page_of_the_user_is_refused(run, tmp_path):
     (folder / "report.html").write_text("mine")
     assert "report.html" in program("report", folder, status=2).stderr
     assert (folder / "report.html").read_text() == "mine"
+
+
+def test_the_warnings_of_a_run_come_first(tmp_path):
+    folder = simulate(tmp_path / "out").folder
+    summary = json.loads((folder / "summary.json").read_text()) | {"warnings": ["<b>two cells</b> fell dry"]}
+    (folder / "summary.json").write_text(json.dumps(summary))
+    report = Report(folder)
+    assert report.texts.index("Warning: <b>two cells</b> fell dry.") < report.texts.index("finished")

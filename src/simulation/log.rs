@@ -4,14 +4,20 @@ use std::fmt::Arguments;
 use std::io::{IsTerminal, Write};
 use std::time::Instant;
 
-const BAR: usize = 24;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+/// The steps of a full bar.
+const BAR_LENGTH: u64 = 1000;
+/// The seconds between two states of the bar, and the most between two lines of a job's log.
+const BAR_INTERVAL: f64 = 0.1;
+const LINE_INTERVAL: f64 = 30.0;
 
 pub struct Log {
     speaks: bool,
     on_terminal: bool,
     /// When progress was last shown, and how much.
     shown: (Instant, f64),
-    has_bar: bool,
+    bar: Option<ProgressBar>,
 }
 
 /// Open MPI gives every rank a terminal of its own, so under it what counts is where the launcher writes.
@@ -32,9 +38,14 @@ pub fn printable(text: &str) -> String {
     text.replace(|letter: char| letter.is_control() && letter != '\n', " ")
 }
 
+fn new_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("[{bar:20}] {percent:>3} %  {wide_msg}").expect("the template is valid");
+    ProgressBar::with_draw_target(Some(BAR_LENGTH), ProgressDrawTarget::stdout()).with_style(style.progress_chars("#-"))
+}
+
 impl Log {
     pub fn new(speaks: bool) -> Self {
-        Self { speaks, on_terminal: speaks && is_watched(), shown: (Instant::now(), 0.0), has_bar: false }
+        Self { speaks, on_terminal: speaks && is_watched(), shown: (Instant::now(), 0.0), bar: None }
     }
 
     /// A closed pipe must not end a run.
@@ -59,17 +70,11 @@ impl Log {
     pub fn progress(&mut self, share: f64, text: impl FnOnce() -> String) {
         let (waited, before) = (self.shown.0.elapsed().as_secs_f64(), self.shown.1);
         let tenth = |share: f64| (10.0 * share + 1e-9).floor();
-        if self.on_terminal && (waited > 0.1 || share >= 1.0) {
-            let filled = ((share * BAR as f64) as usize).min(BAR);
-            self.write(format_args!(
-                "\r\x1b[K[{}{}] {:3.0} %  {}",
-                "#".repeat(filled),
-                "-".repeat(BAR - filled),
-                100.0 * share,
-                text()
-            ));
-            self.has_bar = true;
-        } else if self.speaks && !self.on_terminal && (waited > 30.0 || tenth(share) > tenth(before)) {
+        if self.on_terminal && (waited > BAR_INTERVAL || share >= 1.0) {
+            let bar = self.bar.get_or_insert_with(new_bar);
+            bar.update(|state| state.set_pos((share * BAR_LENGTH as f64).round() as u64));
+            bar.set_message(text());
+        } else if self.speaks && !self.on_terminal && (waited > LINE_INTERVAL || tenth(share) > tenth(before)) {
             self.write(format_args!("{:5.0} %  {}\n", 100.0 * share, text()));
         } else {
             return;
@@ -78,7 +83,8 @@ impl Log {
     }
 
     pub fn end_progress(&mut self) {
-        if std::mem::take(&mut self.has_bar) {
+        if let Some(bar) = self.bar.take() {
+            bar.abandon();
             self.write(format_args!("\n"));
         }
     }

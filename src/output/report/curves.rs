@@ -101,7 +101,7 @@ pub fn items(page: &mut Page, summary: &Summary, history: &Table) {
     if names.is_empty() {
         return;
     }
-    page.element("h2", "Wells and probes");
+    page.section("Wells and probes");
     if let Some(plotter) = Plotter::new(history) {
         let figures = [
             plotter.charts(&format!("Wells: {level}"), level, &wells, summary),
@@ -119,7 +119,7 @@ pub fn budget(page: &mut Page, summary: &Summary, history: &Table) {
     if history.rows() == 0 {
         return;
     }
-    page.element("h2", "Mass budget");
+    page.section("Mass budget");
     let mut names = having(history, "rate");
     let is_sum = |name: &&str| !names.contains(name) && history.of_item(name, "rate").is_some();
     let sums: Vec<_> =
@@ -183,7 +183,7 @@ pub fn effort(page: &mut Page, summary: &Summary, history: &Table) {
         figures.push(bars("Time by phase", "wall time of the slowest rank (s)", &[], &phases));
     }
     if !figures.is_empty() {
-        page.element("h2", "Solver effort");
+        page.section("Solver effort");
         page.figures(figures);
     }
 }

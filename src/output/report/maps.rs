@@ -1,6 +1,8 @@
 //! The report's maps: permeability, pressure and speed on each slice, at the last output.
 
-use super::picture::{CIVIDIS, Colours, PLASMA, TRANSPARENT, VIRIDIS, data_url, shade};
+use colorous::{CIVIDIS, Gradient, PLASMA, VIRIDIS};
+
+use super::picture::{TRANSPARENT, data_url, shade};
 use super::slices::{OUTSIDE, Slice, cut};
 use super::{Page, Unit, is_steady};
 use crate::error::Result;
@@ -22,7 +24,7 @@ const MOST_MARKED: usize = 300;
 struct Field {
     title: String,
     label: String,
-    colours: &'static Colours,
+    colours: Gradient,
     values: Vec<f64>,
     /// Onto 0 to 1.
     scale: Scale,
@@ -32,7 +34,7 @@ struct Field {
 
 impl Field {
     /// A `magnitude` whose bulk spans more than a factor of 20 gets a logarithmic scale.
-    fn new(title: &'static str, unit: Unit, colours: &'static Colours, values: Vec<f64>, magnitude: bool) -> Self {
+    fn new(title: &'static str, unit: Unit, colours: Gradient, values: Vec<f64>, magnitude: bool) -> Self {
         let values: Vec<f64> = values.into_iter().map(|value| value / unit.size).collect();
         let mut sorted: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
         sorted.sort_by(f64::total_cmp);
@@ -60,7 +62,7 @@ pub fn add(page: &mut Page, run: &Stored, summary: &Summary) -> Result<()> {
     let shown = distinct(slices.iter().flat_map(|slice| &slice.cells));
     let fields = read_fields(run, &shown)?;
 
-    page.element("h2", if run.dimension == 2 { "Maps" } else { "Slices" });
+    page.section(if run.dimension == 2 { "Maps" } else { "Slices" });
     let time = Unit::time_text(run.times[run.times.len() - 1]);
     let when = if is_steady(summary) { String::new() } else { format!("At {time}, the last output. ") };
     page.note(&format!(
@@ -75,7 +77,7 @@ pub fn add(page: &mut Page, run: &Stored, summary: &Summary) -> Result<()> {
         let detail = slice.is_detail.then(|| "Close-up of the finest cells".into());
         let heading = [detail, plane, stretch].into_iter().flatten().collect::<Vec<String>>().join(", ");
         if !heading.is_empty() {
-            page.element("h3", &heading);
+            page.subsection(&heading);
         }
         let places: Vec<_> = slice.cells.iter().map(|cell| shown.binary_search(cell).ok()).collect();
         let outlined = distinct(&slice.cells).len() <= MOST_OUTLINED;
@@ -105,17 +107,17 @@ fn read_fields(run: &Stored, cells: &[u64]) -> Result<Vec<Field>> {
     let mut fields = Vec::new();
     if let Some(tensors) = read("permeability", 6)? {
         let means = tensors.chunks(6).map(|k| k[..run.dimension].iter().sum::<f64>() / run.dimension as f64);
-        fields.push(Field::new("Permeability", Unit::si("m²"), &CIVIDIS, means.collect(), true));
+        fields.push(Field::new("Permeability", Unit::si("m²"), CIVIDIS, means.collect(), true));
     }
     if let Some(heads) = read("head", 1)? {
-        fields.push(Field::new("Head", Unit::si("m"), &VIRIDIS, heads, false));
+        fields.push(Field::new("Head", Unit::si("m"), VIRIDIS, heads, false));
     } else if let Some(pressures) = read("pressure", 1)? {
         let unit = Unit::of_pressure(&pressures);
-        fields.push(Field::new("Pressure", unit, &VIRIDIS, pressures, false));
+        fields.push(Field::new("Pressure", unit, VIRIDIS, pressures, false));
     }
     if let Some(vectors) = read(VELOCITY, 3)? {
         let speeds = vectors.chunks(3).map(|u| u[0].hypot(u[1]).hypot(u[2])).collect();
-        let field = Field::new("Speed", Unit::si("m/s"), &PLASMA, speeds, true);
+        let field = Field::new("Speed", Unit::si("m/s"), PLASMA, speeds, true);
         fields.push(Field { vectors, ..field });
     }
     Ok(fields)

@@ -8,7 +8,9 @@ mod tables;
 
 use std::path::{Path, PathBuf};
 
-use super::chart::{Svg, escape};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::chart::Svg;
 use super::store::draft::replace;
 use super::store::history::Table;
 use super::store::ownership::{MARKUP_MARK, is_foreign};
@@ -23,24 +25,54 @@ h1{margin-bottom:4px}h1,p,td{overflow-wrap:anywhere}h2{border-bottom:1px solid #
 .figures{display:flex;flex-wrap:wrap;gap:14px 8px;align-items:flex-start}svg{max-width:100%;height:auto}\
 table{border-collapse:collapse;margin:10px 24px 16px 0}th,td{padding:3px 14px 3px 0;text-align:left;border-bottom:1px solid #eee}\
 .numbers td+td,.numbers th+th{text-align:right}.note{color:#555}\
+.warning{background:#fff4d6;border-left:4px solid #9a6700;padding:6px 12px}\
 .status{color:#fff;background:#9a6700;padding:2px 9px;border-radius:4px}.finished{background:#1a7f37}.failed{background:#c62828}";
 
-/// The body of the page. Text goes in through methods that escape it.
+/// The parts of the page's body, from the top.
 #[derive(Default)]
-struct Page(String);
+struct Page(Vec<Markup>);
 
 impl Page {
-    fn element(&mut self, tag: &str, text: &str) {
-        self.0 += &format!("<{tag}>{}</{tag}>\n", escape(text));
+    fn add(&mut self, part: Markup) {
+        self.0.push(part);
+    }
+
+    fn section(&mut self, heading: &str) {
+        self.add(html! { h2 { (heading) } });
+    }
+
+    fn subsection(&mut self, heading: &str) {
+        self.add(html! { h3 { (heading) } });
     }
 
     fn note(&mut self, text: &str) {
-        self.0 += &format!("<p class=\"note\">{}</p>\n", escape(text));
+        self.add(html! { p.note { (text) } });
     }
 
     fn figures(&mut self, figures: impl IntoIterator<Item = Svg>) {
-        let figures: String = figures.into_iter().map(|figure| figure.inline()).collect();
-        self.0 += &format!("<div class=\"figures\">\n{figures}</div>\n");
+        self.add(html! { div.figures { @for figure in figures { (PreEscaped(figure.inline())) } } });
+    }
+
+    /// The whole file, with the `warnings` above all else.
+    fn document<'a>(&self, title: &str, warnings: impl Iterator<Item = &'a String>) -> String {
+        let document = html! {
+            (DOCTYPE)
+            (PreEscaped(MARKUP_MARK))
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width";
+                    title { (title) }
+                    style { (PreEscaped(STYLE)) }
+                }
+                body {
+                    h1 { (title) }
+                    @for warning in warnings { p.warning { "Warning: " (warning.trim_end_matches('.')) "." } }
+                    @for part in &self.0 { (part) "\n" }
+                }
+            }
+        };
+        document.into_string()
     }
 }
 
@@ -71,23 +103,13 @@ pub fn write_report(directory: &Path) -> Result<(PathBuf, Vec<String>)> {
     let folder_name = || directory.canonicalize().ok()?.file_name().map(|name| name.display().to_string());
     let title = if summary.title.is_empty() { folder_name().unwrap_or_default() } else { summary.title.clone() };
     let mut page = Page::default();
-    page.element("h1", &title);
-    for warning in summary.warnings.iter().chain(&warnings) {
-        page.note(&format!("Warning: {}.", warning.trim_end_matches('.')));
-    }
     tables::overview(&mut page, &summary, &history);
-    page.0 += &maps.0;
+    page.0.extend(maps.0);
     curves::items(&mut page, &summary, &history);
     curves::budget(&mut page, &summary, &history);
     curves::effort(&mut page, &summary, &history);
 
-    let text = format!(
-        "<!DOCTYPE html>\n{MARKUP_MARK}\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-         <meta name=\"viewport\" content=\"width=device-width\">\n<title>{}</title>\n<style>{STYLE}</style>\n</head>\n\
-         <body>\n{}</body>\n</html>\n",
-        escape(&title),
-        page.0
-    );
+    let text = page.document(&title, summary.warnings.iter().chain(&warnings));
     replace(&path, text.as_bytes()).map(|()| (path, warnings))
 }
 

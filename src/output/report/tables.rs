@@ -1,16 +1,13 @@
 //! The report's tables: the run in figures, and its named items at the end.
 
+use maud::html;
+
 use super::{Page, Unit, is_steady};
-use crate::output::chart::{escape, number};
+use crate::output::chart::number;
 use crate::output::store::history::Table;
 use crate::output::{Status, Summary};
 
 const MOST_ROWS: usize = 500;
-
-fn row(tag: &str, cells: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let cells: String = cells.into_iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell.as_ref()))).collect();
-    format!("<tr>{cells}</tr>\n")
-}
 
 pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
     let (status, remark) = match summary.status {
@@ -20,15 +17,20 @@ pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
         Status::Failed => ("failed", "These are the results up to the failure."),
     };
     let message = summary.message.trim_end_matches('.');
-    let text = escape(&if message.is_empty() { remark.into() } else { format!("{message}. {remark}") });
-    page.0 += &format!("<p><span class=\"status {status}\">{status}</span> {text}</p>\n");
+    page.add(html! {
+        p {
+            span.status.(status) { (status) } " "
+            @if !message.is_empty() { (message) ". " }
+            (remark)
+        }
+    });
 
     // After a kill the history is further on than the summary.
     let is_stale = summary.status == Status::Running;
     let column = |name: &str| history.column(name).filter(|values| is_stale && !values.is_empty());
     let last = |name: &str, known: f64| column(name).map_or(known, |values| values[values.len() - 1]);
     let total = |name: &str, known: u64| column(name).map_or(known as f64, |values| values.iter().sum()).to_string();
-    let model = vec![
+    let mut model = vec![
         ("Cells", format!("{}, in {}D", summary.cells, summary.dimension)),
         ("Volume", format!("{} m³", number(summary.volume, 5))),
         ("Quadrature", summary.quadrature.clone()),
@@ -38,6 +40,15 @@ pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
             if is_steady(summary) { "steady state".into() } else { Unit::time_text(last("time", summary.time)) },
         ),
     ];
+    // The summaries of version 0.1 lack these.
+    if !summary.flux.is_empty() {
+        let scheme = [
+            ("Pore volume", format!("{} m³", number(summary.pore_volume, 5))),
+            ("Flux", summary.flux.clone()),
+            ("General cells", summary.general_cells.to_string()),
+        ];
+        model.splice(2..2, scheme);
+    }
     let mut solver = vec![
         ("Newton iterations", total("newton_iterations", summary.newton_iterations)),
         ("Linear iterations", total("linear_iterations", summary.linear_iterations)),
@@ -54,11 +65,13 @@ pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
         ("Peak memory of a rank", format!("{} MiB", summary.peak_memory_bytes.max >> 20)),
         ("Program", format!("mfmfe-par {}", summary.version)),
     ];
-    let tables = [model, solver, job].map(|facts| {
-        let rows: String = facts.iter().map(|(name, value)| row("td", [*name, value])).collect();
-        format!("<table>\n{rows}</table>\n")
+    page.add(html! {
+        div.figures {
+            @for facts in [model, solver, job] {
+                table { @for (name, value) in facts { tr { td { (name) } td { (value) } } } }
+            }
+        }
     });
-    page.0 += &format!("<div class=\"figures\">\n{}</div>\n", tables.concat());
 }
 
 /// The last row of the history, for each of the `names`.
@@ -81,12 +94,14 @@ pub fn last_values(page: &mut Page, summary: &Summary, history: &Table, names: &
     if columns.is_empty() {
         return;
     }
-    let mut rows = row("th", ["Name"].into_iter().chain(columns.iter().map(|(heading, _)| *heading)));
-    for &name in shown {
-        let values = columns.iter().map(|(_, quantity)| value(name, quantity).unwrap_or_default());
-        rows += &row("td", [name.to_owned()].into_iter().chain(values));
-    }
-    page.0 += &format!("<table class=\"numbers\">\n{rows}</table>\n");
+    page.add(html! {
+        table.numbers {
+            tr { th { "Name" } @for (heading, _) in &columns { th { (heading) } } }
+            @for name in shown {
+                tr { td { (name) } @for (_, quantity) in &columns { td { (value(name, quantity).unwrap_or_default()) } } }
+            }
+        }
+    });
     if names.len() > shown.len() {
         page.note(&format!("The other {} are in history.csv.", names.len() - shown.len()));
     }
