@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::read_ahead::ReadAhead;
 use super::{Comparison, Tally};
 use crate::error::Result;
 use crate::output::chart::number;
@@ -88,11 +89,12 @@ fn compare_array(
     let states = if arrays[0].is_constant { &[[0, 0]] } else { states };
     let rounding = if name == VELOCITY && comparison.tolerance > 0.0 { f32::EPSILON.into() } else { 0.0 };
     let mut tallies = Vec::new();
+    let [mut first, mut second] = [0, 1].map(|side| ReadAhead::new(runs[side], &arrays[side]));
     for &[i, j] in states {
         let mut tally = Tally::with_rounding(rounding);
         for block in runs[0].blocks() {
-            let pairs = arrays[0].read(i, block.clone())?.into_iter().zip(arrays[1].read(j, block.clone())?);
-            (block.start * width..).zip(pairs).for_each(|(place, pair)| tally.add(place, pair.into()));
+            let pairs = first.read(i, block.clone())?.iter().zip(second.read(j, block.clone())?);
+            (block.start * width..).zip(pairs).for_each(|(place, (&one, &other))| tally.add(place, [one, other]));
         }
         tallies.push((runs[0].times[i], tally));
     }

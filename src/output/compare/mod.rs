@@ -5,6 +5,7 @@
 
 mod fields;
 mod history;
+mod read_ahead;
 mod tally;
 
 use std::path::Path;
