@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::formats::hdf5;
 use crate::output::{Stored, Summary};
 use crate::simulation::{self, Options};
 use crate::{case, parallel};
@@ -13,6 +14,7 @@ pub struct Mpi(parallel::Mpi);
 impl Mpi {
     /// Starts MPI. Call it before any other thread starts. From here on, a panic on any rank ends the job.
     pub fn start() -> Result<Self> {
+        hdf5::start();
         parallel::Mpi::start().map(Self)
     }
 
@@ -76,7 +78,8 @@ fn owned(texts: &[&str]) -> Vec<String> {
     texts.iter().map(|&text| text.into()).collect()
 }
 
-/// The fields in a result folder. Reading them needs no MPI.
+/// The fields in a result folder. Reading them needs no MPI, and works after [`Mpi`] is dropped. A program that starts
+/// MPI itself must read them before it ends MPI, which then ends HDF5 too.
 pub struct Solution(Stored);
 
 impl Solution {
@@ -117,7 +120,27 @@ impl Solution {
 
 #[cfg(test)]
 mod tests {
-    use crate::parallel::testing::on_ranks;
+    use super::*;
+    use crate::parallel::testing::{before_mpi, on_ranks};
+
+    #[test]
+    fn a_solution_is_read_after_mpi_has_ended() {
+        before_mpi(2, || {
+            let text = "mesh.cells = [4, 1]\nfluid = { density = 1, viscosity = 1 }\ntime.steady = true\n\
+                        rock = { porosity = 0.2, permeability = 1 }\nboundary = [{ on = 'all', pressure = 'x' }]";
+            let (scratch, mpi) = (tempfile::tempdir().unwrap(), Mpi::start().unwrap());
+            let folder = mpi.world().0.broadcast_text(0, scratch.path().to_str().unwrap());
+            let options = Options { output: Some(folder.clone().into()), ..Options::default() };
+            Case::parse(text, "case.toml", &[]).unwrap().run(&mpi.world(), &options).unwrap();
+            let (earlier, is_root) = (Solution::open(&folder).unwrap(), mpi.world().rank() == 0);
+            drop(mpi);
+            if is_root {
+                for solution in [earlier, Solution::open(&folder).unwrap()] {
+                    assert!((solution.read("pressure", 0, 3..4).unwrap()[0] - 0.875).abs() < 1e-6);
+                }
+            }
+        });
+    }
 
     #[test]
     fn a_panic_on_one_thread_of_one_rank_ends_the_job() {

@@ -47,6 +47,12 @@ pub mod fuzzing {
     pub use crate::formats::fuzzing::*;
 }
 
+/// What the program's `main.rs` installs. It is no part of the library.
+#[doc(hidden)]
+pub mod program {
+    pub use crate::parallel::{Allocator, block_sigterm, unblock_sigterm};
+}
+
 mod api;
 
 pub use api::{Case, Communicator, Mpi, Solution};

@@ -6,6 +6,8 @@
  *   FAULT_AT      the call, counted from 0, before which the fault comes
  *   FAULT_SIGNAL  the signal that the rank then gets; without one, the disk is full from then on
  *   FAULT_DELAY   microseconds until that signal
+ *   FAULT_TIMES   how often that signal is sent; default 1
+ *   FAULT_REMOVE  instead of those, this file is removed
  */
 #define _GNU_SOURCE
 #include <dlfcn.h>
@@ -49,7 +51,7 @@ static void send_signal(int signal, long delay) {
 static int on_path(const char *call, const char *path) {
     const char *folder = getenv("FAULT_FOLDER"), *log = getenv("FAULT_LOG");
     if (!folder || strncmp(path, folder, strlen(folder)) || !strchr("/", path[strlen(folder)])) return 0;
-    if (setting("OMPI_COMM_WORLD_RANK", 0) != setting("FAULT_RANK", 0)) return 1;
+    if (setting("OMPI_COMM_WORLD_RANK", setting("PMI_RANK", 0)) != setting("FAULT_RANK", 0)) return 1;
     if (log) {
         FILE *file = fopen(log, "a");
         fprintf(file, "%s %s\n", call, path[strlen(folder)] ? path + strlen(folder) + 1 : ".");
@@ -57,8 +59,12 @@ static int on_path(const char *call, const char *path) {
     }
     if (calls++ == setting("FAULT_AT", -1)) {
         int signal = setting("FAULT_SIGNAL", 0);
-        full = signal == 0;
-        if (signal) send_signal(signal, setting("FAULT_DELAY", 0));
+        const char *removed = getenv("FAULT_REMOVE");
+        full = !signal && !removed;
+        if (removed && REAL(unlink)(removed)) abort();
+        for (long left = signal ? setting("FAULT_TIMES", 1) : 0; left > 0; left--) {
+            send_signal(signal, setting("FAULT_DELAY", 0));
+        }
     }
     return 1;
 }

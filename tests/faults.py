@@ -1,6 +1,7 @@
 """What the tests of restarts share: a case, faults from faults.c, and what must hold after them."""
 
 import functools
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -14,11 +15,11 @@ EFFORT = ("newton_iterations", "linear_iterations", "mass_balance_error")
 
 
 @functools.cache
-def library():
-    """Builds faults.c, into a folder that lasts as long as this process."""
+def library(name="faults"):
+    """Builds faults.c or site.c, into a folder that lasts as long as this process."""
     folder = tempfile.TemporaryDirectory()
-    path = Path(folder.name) / "faults.so"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", path, ROOT / "tests/faults.c", "-ldl", "-lrt"], check=True)
+    path = Path(folder.name) / f"{name}.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", path, ROOT / f"tests/{name}.c", "-ldl", "-lrt"], check=True)
     return path, folder
 
 
@@ -37,7 +38,8 @@ def calls(folder, *flags, ranks=1, rank=0):
     """Runs the case, and lists the calls by which one rank changes its folder, such as "rename checkpoint.h5"."""
     log = folder.with_suffix(".log")
     simulate(folder, *flags, ranks=ranks, env=fault(folder, log=log, rank=rank))
-    return log.read_text().splitlines()
+    # Each draft has a number of its own.
+    return re.sub(r"\.[0-9a-f]{16}(?=\.mfmfe-par)", "", log.read_text()).splitlines()
 
 
 def contents(folder):

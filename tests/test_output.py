@@ -1,13 +1,17 @@
 """Other programs read the right field at each time."""
 
+import shutil
+
 import meshio
 import numpy as np
 import pytest
-from faults import CASE, xdmf_times
+from conftest import Run, program
+from faults import CASE, assert_same_run, calls, fault, simulate, xdmf_times
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOHDF import vtkHDFReader
+from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 # Incompressible, so that the pressure at each time is the boundary's linear one.
 PRESSURE = "(1 + t) * (x + 2*y) + t"
@@ -53,14 +57,14 @@ def assert_state(arrays, centres, time, flat):
     assert np.allclose(arrays["velocity"], -(1 + time) / 2 * np.array([6, 7, 0 if flat else 1.25]), atol=1e-4)
 
 
-def vtk_states(folder):
-    reader = vtkHDFReader()
-    reader.SetFileName(str(folder / "solution.vtkhdf"))
+def vtk_states(folder, index="solution.vtkhdf"):
+    reader = vtkXdmfReader() if index.endswith("xdmf") else vtkHDFReader()
+    reader.SetFileName(str(folder / index))
     reader.UpdateInformation()
     # VTK takes a single state for a grid without time.
     for time in reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS()) or [0]:
         reader.UpdateTimeStep(time)
-        grid = reader.GetOutput()
+        grid = reader.GetOutputDataObject(0)
         data, cells = grid.GetCellData(), grid.GetCells()
         arrays = {data.GetArrayName(i): vtk_to_numpy(data.GetArray(i)) for i in range(data.GetNumberOfArrays())}
         corners = vtk_to_numpy(grid.GetPoints().GetData())[vtk_to_numpy(cells.GetConnectivityArray())]
@@ -96,6 +100,15 @@ def test_vtk_and_meshio_show_each_state_after_the_folder_has_moved(run, tmp_path
     assert [time for time, _, _ in states] == times
     for time, arrays, centres in states:
         assert_state(arrays, centres, time, flat)
+
+
+@pytest.mark.parametrize("shape", ["tri", "hex"])
+def test_the_xdmf_reader_of_vtk_shows_each_state(run, shape):
+    states = list(vtk_states(linear(run, shape).folder, "solution.xdmf"))
+    assert [time for time, *_ in states] == list(TIMES)
+    for time, _, arrays, centres in states:
+        assert arrays["permeability"].shape == (len(centres), 6)
+        assert_state(arrays, centres, time, flat=shape == "tri")
 
 
 def test_a_mixed_mesh_with_fewer_cells_than_ranks(run, tmp_path):
@@ -148,6 +161,30 @@ def test_the_case_as_run_gives_the_run_again(run):
     assert again.history["producer.rate"][1] == pytest.approx(-3)
     assert np.array_equal(first.field("pressure"), again.field("pressure"))
     assert first.summary["misfit"] == again.summary["misfit"]
+
+
+def test_no_heading_is_a_formula_and_such_names_still_work(run, tmp_path):
+    names = ["=1+1", "@SUM(1)", "-1+1", "+1", "'=1+1"]
+    probes = {"probe": [{"name": name, "at": [0.1 + 0.2 * place, 0.5]} for place, name in enumerate(names)]}
+    whole, half = linear(run, "quad", set=probes), linear(run, "quad", set=probes | {"time.end": 1})
+    assert {f"'{name}.pressure" for name in names} <= set(whole.history)
+    assert not [name for name in whole.history if name[0] in "=+-@"]
+
+    # As version 0.1 wrote it.
+    earlier = shutil.copytree(half.folder, tmp_path / "earlier")
+    (earlier / "history.csv").write_text((earlier / "history.csv").read_text().replace(",'", ","))
+    for folder in (half.folder, earlier):
+        run(whole.folder / "case.toml", "--restart", output=folder.name)
+        program("compare", whole.folder, folder)
+        assert (folder / "history.csv").read_text().split("\n")[0].count(",'") == len(names)
+    program("report", earlier)
+    assert all(f"<td>{name}</td>" in (earlier / "report.html").read_text() for name in names)
+
+
+def test_a_history_that_is_removed_during_the_run_is_written_anew(tmp_path):
+    listed, folder = calls(tmp_path / "whole"), tmp_path / "out"
+    result = simulate(folder, env=fault(folder, at=len(listed) // 2, remove=folder / "history.csv"))
+    assert_same_run(result, Run(tmp_path / "whole"))
 
 
 def test_the_manual_names_every_key_and_column(run):

@@ -8,7 +8,7 @@ mod example;
 mod report;
 mod run;
 mod scale;
-mod signals;
+mod stop;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -90,12 +90,6 @@ fn command() -> clap::Command {
     ))
 }
 
-/// Whether a launcher started this process as any rank but the first. It is known before MPI starts.
-fn is_later_rank() -> bool {
-    let names = ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"];
-    names.iter().find_map(|name| std::env::var(name).ok()).is_some_and(|rank| rank != "0")
-}
-
 /// Writes to standard output. A reader that has had enough, such as `head`, is no failure.
 fn print(text: &[u8]) -> Result<ExitCode> {
     match std::io::stdout().write_all(text) {
@@ -114,9 +108,9 @@ fn status(error: &Error) -> ExitCode {
     ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
 }
 
-/// Runs a command that needs no MPI. Under a launcher, only the first rank does.
+/// Does what must happen once, and needs no MPI. Under a launcher, only the first rank does.
 fn alone(work: impl FnOnce() -> Result<ExitCode>) -> ExitCode {
-    if is_later_rank() { ExitCode::SUCCESS } else { conclude(work()) }
+    if parallel::is_later_rank() { ExitCode::SUCCESS } else { conclude(work()) }
 }
 
 fn conclude(outcome: Result<ExitCode>) -> ExitCode {
@@ -173,11 +167,11 @@ pub fn main() -> ExitCode {
             Command::Check(arguments) => together(|comm| check::run(comm, arguments)),
             Command::Converge(arguments) => together(|comm| converge::run(comm, arguments)),
             Command::Scale(arguments) => alone(|| scale::run(arguments)),
-            Command::Example(arguments) => alone(|| example::run(arguments)),
-            // Its exit status is a verdict, so no rank may skip it.
+            // No process skips these. They are harmless to repeat, and a rank's number may only be inherited.
+            Command::Example(arguments) => conclude(example::run(arguments)),
             Command::Compare(arguments) => conclude(compare::run(arguments)),
-            Command::Report(arguments) => alone(|| report::run(arguments)),
-            Command::Completions(arguments) => alone(|| completions::run(arguments)),
+            Command::Report(arguments) => conclude(report::run(arguments)),
+            Command::Completions(arguments) => conclude(completions::run(arguments)),
         },
     }
 }

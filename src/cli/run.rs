@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use super::{CaseArguments, signals, together};
+use super::{CaseArguments, stop, together};
 use crate::case::parse_duration;
 use crate::simulation::{self, Options};
 
@@ -25,6 +25,9 @@ pub struct Arguments {
     /// Checkpoint and stop before this much wall time: '2 h', 02:00:00
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     max_time: Option<Duration>,
+    /// Checkpoint and stop once this file exists, as on SIGUSR1
+    #[arg(long, value_name = "FILE")]
+    stop_file: Option<PathBuf>,
     /// Print nothing but errors
     #[arg(short, long)]
     quiet: bool,
@@ -38,9 +41,10 @@ fn duration(text: &str) -> Result<Duration, String> {
 }
 
 pub fn run(case: CaseArguments, arguments: Arguments, began: Instant) -> ExitCode {
-    let Arguments { output, threads, restart, overwrite, max_time, quiet, time_product } = arguments;
-    let (stop, threads) = (Some(signals::listen()), threads.map(usize::from));
+    let Arguments { output, threads, restart, overwrite, max_time, stop_file, quiet, time_product } = arguments;
+    let (stop, threads) = (Some(stop::listen()), threads.map(usize::from));
     together(|comm| {
+        comm.on_root(|| stop_file.map(stop::watch).transpose())?;
         let case = case.load(comm)?;
         let output = output.or_else(|| Some(format!("{}.out", case.name).into()));
         let options = Options {

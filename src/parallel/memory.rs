@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::Comm;
+use super::node::Node;
 
 /// The first number after `key` in a file of the kernel's.
 fn number_in(path: impl AsRef<Path>, key: &str) -> Option<f64> {
@@ -27,7 +28,7 @@ fn group_limit() -> Option<f64> {
 
 /// Collective. The bytes that every rank can have; infinite where the system does not tell.
 pub fn available_memory(comm: &Comm) -> f64 {
-    let neighbours = comm.node().size() as f64;
+    let neighbours = Node::of(comm).ranks as f64;
     let of_node =
         number_in("/proc/meminfo", "MemTotal:").map(|kilobytes| 1024.0 * kilobytes).into_iter().chain(group_limit());
     let of_process =

@@ -1,14 +1,27 @@
 //! Starting and ending MPI.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, FromRaw};
 
-use super::Comm;
+use super::launcher::{self, Launch};
+use super::node::Node;
+use super::{Comm, deferring_sigterm, open_mpi};
 use crate::error::{Error, Result};
 
-/// What launchers set to the number of ranks: Open MPI; MPICH, Intel MPI and Slurm's PMI; MVAPICH; `srun`.
-const SIZE_VARIABLES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+/// Whether MPI is running, on more than this process.
+static HAS_OTHER_RANKS: AtomicBool = AtomicBool::new(false);
+
+/// Ends all ranks at once, with exit status 1.
+pub(super) fn end_job() -> ! {
+    if HAS_OTHER_RANKS.load(Ordering::Relaxed) {
+        SimpleCommunicator::world().abort(1);
+    }
+    // SAFETY: the call takes no memory, and runs no handler that could need some.
+    unsafe { libc::_exit(1) }
+}
 
 /// MPI, running. Dropping it ends MPI, which cannot start again in this process.
 pub struct Mpi {
@@ -18,55 +31,49 @@ pub struct Mpi {
 impl Mpi {
     /// Starts MPI. Call it before any other thread starts. From here on, a panic on any rank ends the job.
     pub fn start() -> Result<Self> {
-        let set = |name: &str| std::env::var(name).ok();
-        let launched = SIZE_VARIABLES.iter().find_map(|&name| Some((name, set(name)?.parse::<i32>().ok()?)));
-        // Prefer ROMIO where Open MPI has it. Its own MPI-IO leaves lock files and a named semaphore behind a killed
-        // job, on which the next one can hang.
-        let mut defaults = vec![("io_ompio_priority", "1")];
-        if launched.is_none() && set("PMIX_RANK").is_none() {
-            // Alone, Open MPI needs neither ssh nor a search for network cards. Nor does it need a session folder,
-            // which all such processes would share, and remove under each other.
-            defaults.extend([("ess_singleton_isolated", "1"), ("pml", "ob1"), ("orte_create_session_dirs", "0")]);
+        // SAFETY: no other thread runs yet.
+        unsafe {
+            launcher::forget_inherited();
+            open_mpi::set_defaults();
         }
-        if set("OMPI_COMM_WORLD_LOCAL_SIZE").is_some_and(|local| Some(local) == set("OMPI_COMM_WORLD_SIZE")) {
-            // Nor do ranks that are all on one node need that search, which takes a quarter of a second.
-            defaults.push(("pml", "ob1"));
-        }
-        if ["/.dockerenv", "/run/.containerenv"].iter().any(|mark| std::path::Path::new(mark).exists()) {
-            // A container forbids one process to read another's memory, and Open MPI would say so at each message.
-            defaults.extend([("btl_vader_single_copy_mechanism", "none"), ("smsc", "^cma")]);
-        }
-        for (name, value) in defaults.into_iter().map(|(name, value)| (format!("OMPI_MCA_{name}"), value)) {
-            if set(&name).is_none() {
-                // SAFETY: no other thread runs yet.
-                unsafe { std::env::set_var(name, value) };
-            }
-        }
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+        let launch = launcher::launch();
+        let (universe, _) = deferring_sigterm(|| mpi::initialize_with_threading(mpi::Threading::Funneled))
             .ok_or_else(|| Error::run("MPI was started before in this process, and can start only once"))?;
         let size = universe.world().size();
-        if let Some((name, expected)) = launched.filter(|&(_, expected)| size == 1 && expected > 1) {
+        if let Some(Launch { size: expected, variable }) = launch.filter(|launch| size == 1 && launch.size > 1) {
             return Err(Error::input(format!(
-                "the launcher started {expected} processes ({name}), but each one is alone in its own MPI job. The \
+                "the launcher started {expected} processes ({variable}), but each one is alone in its own MPI job. The \
                  launcher belongs to another MPI than this program's, {}. Use the mpirun of that MPI (with Slurm: \
-                 srun --mpi=pmix), or rebuild the program against the launcher's MPI",
+                 srun --mpi=pmix), or rebuild the program against the launcher's MPI. If this process is meant to \
+                 run alone, unset {variable}",
                 library_version()
             )));
         }
         if size > 1 {
+            HAS_OTHER_RANKS.store(true, Ordering::Relaxed);
             let report = std::panic::take_hook();
             std::panic::set_hook(Box::new(move |panic| {
                 report(panic);
                 // Unwinding would finalise MPI, and wait for the other ranks for ever.
-                SimpleCommunicator::world().abort(1);
+                if HAS_OTHER_RANKS.load(Ordering::Relaxed) {
+                    end_job();
+                }
             }));
         }
-        Ok(Self { universe })
+        let mpi = Self { universe };
+        Node::survey_job(&mpi.world());
+        Ok(mpi)
     }
 
     /// Collective. All ranks of the job.
     pub fn world(&self) -> Comm {
         Comm::new(self.universe.world().duplicate(), Default::default())
+    }
+}
+
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        HAS_OTHER_RANKS.store(false, Ordering::Relaxed);
     }
 }
 

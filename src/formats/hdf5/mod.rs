@@ -1,9 +1,10 @@
 //! HDF5 files: reading on any rank, laying a file out on one, and filling it from all.
 //!
 //! HDF5 has no journal, and does not recover from a full disk. So a file's structure is made once, by [`lay_out`] or
-//! [`image`], and a [`Writer`] only fills contiguous arrays whose space it has reserved. No file is ever locked: a
+//! [`image`], and a [`Writer`] only fills contiguous arrays whose space it has reserved. HDF5 locks no file, so a
 //! viewer that holds one open cannot fail a run. The library's own error printing is off.
 
+mod disk;
 mod layout;
 mod reader;
 mod writer;
@@ -14,14 +15,20 @@ use bytemuck::Pod;
 use hdf5_metno::plist::FileAccessBuilder;
 use hdf5_metno::{FileBuilder, H5Type, Hyperslab, SliceOrIndex};
 
+pub use disk::{cannot_write, reserve};
 pub use layout::{Layout, Part, image, lay_out};
 pub use reader::{Array, CHUNK, Reader, open};
-pub use writer::{Writer, cannot_write, reserve};
+pub use writer::Writer;
 
 /// A number that an array can hold.
 pub trait Value: H5Type + Pod {}
 
 impl<T: H5Type + Pod> Value for T {}
+
+/// Starts the library. Call it before MPI starts: an HDF5 that finds MPI running arranges to end with it.
+pub fn start() {
+    hdf5_metno::sync::sync(|| ());
+}
 
 /// The version of the HDF5 library in use, as `HDF5 1.10.8`.
 pub fn library_version() -> String {

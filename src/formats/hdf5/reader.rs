@@ -11,6 +11,7 @@ use hdf5_metno_sys::h5p::{H5P_DEFAULT, H5Pget_virtual_count, H5Pget_virtual_file
 use super::{Value, block, cause, unlocked};
 use crate::error::{Error, Result};
 use crate::formats::stream::source::Source;
+use crate::parallel::with_fallible_allocation;
 
 /// How many numbers are read at a time.
 pub const CHUNK: u64 = 1 << 19;
@@ -187,7 +188,7 @@ impl Array {
         if run.start > run.end || run.end > self.count() {
             return Err(refuse(format!("it holds {} numbers, and {} are needed", self.count(), run.end)));
         }
-        let mut values = bytemuck::try_zeroed_vec((run.end - run.start) as usize)
+        let mut values = with_fallible_allocation(|| bytemuck::try_zeroed_vec((run.end - run.start) as usize))
             .map_err(|()| refuse(format!("there is no memory for {} numbers", run.end - run.start)))?;
         // A run is a few blocks: each as many whole entries along the slowest possible axis as fit.
         let strides: Vec<u64> = (1..=self.shape.len()).map(|axis| self.shape[axis..].iter().product()).collect();

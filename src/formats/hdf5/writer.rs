@@ -1,14 +1,19 @@
 //! Filling the arrays of a file from all ranks, without touching its metadata.
+//!
+//! Several ranks write collectively, through MPI-IO. That locks parts of the file, and ROMIO aborts the job where locks
+//! fail, as on Lustre without `flock`. There, and on one rank, each rank writes its bytes directly: an array is
+//! contiguous, so the ranks' runs never overlap.
 
-use std::fmt::Display;
-use std::io;
+use std::fs::OpenOptions;
 use std::ops::Range;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use hdf5_metno::{Dataset, Dataspace, Datatype, File, PropertyList, Selection, from_id, h5check, sync::sync};
 use hdf5_metno_sys::h5d::H5Dwrite;
 use hdf5_metno_sys::h5p::{H5FD_mpio_xfer_t, H5Pcreate, H5Pset_dxpl_mpio};
 
+use super::disk::{can_lock, cannot_write, close, reserve};
 use super::{Value, block, cause, extents, unlocked};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
@@ -21,66 +26,51 @@ const LARGEST_WRITE: u64 = 1 << 30;
 const PIECE_ALONE: u64 = 1 << 19;
 const PIECE: u64 = 1 << 23;
 
-/// The error for results that could not be written.
-pub fn cannot_write(path: &Path, cause: impl Display) -> Error {
-    Error::run(format!("cannot write {}: {cause}", path.display()))
-}
-
-/// Claims disk space for some bytes of a file, without changing its length or contents. A file system that cannot
-/// do so is no error.
-#[cfg(target_os = "linux")]
-pub fn reserve(file: &std::fs::File, bytes: Range<u64>) -> io::Result<()> {
-    use std::os::fd::AsRawFd;
-    let (start, length) = (bytes.start as libc::off_t, (bytes.end - bytes.start) as libc::off_t);
-    // SAFETY: the descriptor is open, and no memory is passed.
-    while unsafe { libc::fallocate(file.as_raw_fd(), libc::FALLOC_FL_KEEP_SIZE, start, length) } != 0 {
-        let error = io::Error::last_os_error();
-        match error.raw_os_error() {
-            Some(libc::EINTR) => {}
-            Some(libc::EOPNOTSUPP | libc::ENOSYS | libc::EINVAL) => break,
-            _ => return Err(error),
-        }
-    }
-    Ok(())
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn reserve(_: &std::fs::File, _: Range<u64>) -> io::Result<()> {
-    Ok(())
-}
-
 /// A file that [`lay_out`](super::lay_out) made, open on all ranks. Dropping it is collective.
 pub struct Writer {
     comm: Comm,
     file: File,
-    /// The same file, to reserve space in.
+    /// The same file, to reserve space in and to write directly.
     plain: std::fs::File,
+    uses_mpi_io: bool,
     path: PathBuf,
+}
+
+/// Collective. MPI may hang if only some ranks can open a file, so this comes first.
+fn open_plain(comm: &Comm, path: &Path, flags: i32) -> Result<std::fs::File> {
+    comm.agree(OpenOptions::new().write(true).custom_flags(flags).open(path).map_err(|error| match comm.rank() {
+        0 => cannot_write(path, error),
+        rank => cannot_write(path, format!("{error}, on rank {rank}. All hosts must share the output folder")),
+    }))
+}
+
+/// Collective.
+fn open_with_mpi_io(comm: &Comm, path: &Path) -> Result<File> {
+    let mut options = unlocked();
+    // Without the sieve buffer a write that fails says so at once, and none touches its neighbours.
+    options.fapl().sieve_buf_size(0).mpio(comm.raw(), None).all_coll_metadata_ops(true);
+    let open = |name: &Path| comm.agree(options.open_rw(name).map_err(|error| cannot_write(path, cause(&error))));
+    // ROMIO takes what comes before a colon for the kind of file system.
+    open(path).or_else(|error| match path.to_str().filter(|name| name.contains(':')) {
+        Some(name) => open(Path::new(&format!("ufs:{name}"))).or(Err(error)),
+        None => Err(error),
+    })
 }
 
 impl Writer {
     /// Collective.
     pub fn open(comm: &Comm, path: &Path) -> Result<Self> {
-        // MPI may hang if only some ranks can open a file.
-        let plain =
-            comm.agree(std::fs::OpenOptions::new().write(true).open(path).map_err(|error| match comm.rank() {
-                0 => cannot_write(path, error),
-                rank => cannot_write(path, format!("{error}, on rank {rank}. All hosts must share the output folder")),
-            }))?;
-        let mut options = unlocked();
-        // Without the sieve buffer a write that fails says so at once, and none touches its neighbours.
-        options.fapl().sieve_buf_size(0);
-        // One rank has no use for MPI-IO, which is slow to start.
-        if comm.size() > 1 {
-            options.fapl().mpio(comm.raw(), None).all_coll_metadata_ops(true);
+        let mut plain = open_plain(comm, path, 0)?;
+        let uses_mpi_io = comm.size() > 1 && comm.all(can_lock(&plain, comm.rank()));
+        if comm.size() > 1 && !uses_mpi_io {
+            // Linux's NFS client widens any other write to whole pages, which would overwrite a neighbour's rows.
+            plain = open_plain(comm, path, libc::O_DSYNC)?;
         }
-        let open = |name: &Path| comm.agree(options.open_rw(name).map_err(|error| cannot_write(path, cause(&error))));
-        // ROMIO takes what comes before a colon for the kind of file system.
-        let file = open(path).or_else(|error| match path.to_str().filter(|name| name.contains(':')) {
-            Some(name) => open(Path::new(&format!("ufs:{name}"))).or(Err(error)),
-            None => Err(error),
-        })?;
-        Ok(Self { comm: comm.clone(), file, plain, path: path.into() })
+        let file = match uses_mpi_io {
+            true => open_with_mpi_io(comm, path)?,
+            false => comm.agree(unlocked().open(path).map_err(|error| cannot_write(path, cause(&error))))?,
+        };
+        Ok(Self { comm: comm.clone(), file, plain, uses_mpi_io, path: path.into() })
     }
 
     /// Collective. Writes the ranks' rows into the array `name`, one rank after another, from `first_row` on.
@@ -116,9 +106,19 @@ impl Writer {
     }
 
     /// Collective. Finds this rank's place for `count` values, and reserves the disk space of all ranks.
-    fn target<'a, T>(&'a self, name: &'a str, first_row: u64, count: usize, piece_bytes: u64) -> Result<Target<'a>> {
+    fn target<'a, T: Value>(
+        &'a self,
+        name: &'a str,
+        first_row: u64,
+        count: usize,
+        piece_bytes: u64,
+    ) -> Result<Target<'a>> {
         let comm = &self.comm;
         let array = comm.agree(self.file.dataset(name).map_err(|error| self.failure(name, &error)))?;
+        assert!(
+            array.dtype().is_ok_and(|kind| kind.is::<T>()),
+            "{name} is written in the type that it was laid out with"
+        );
         let shape: Vec<u64> = array.shape().iter().map(|&length| length as u64).collect();
         let width = shape.iter().skip(1).product::<u64>().max(1);
         let (rows, row_bytes) = (count as u64 / width, width * size_of::<T>() as u64);
@@ -146,7 +146,8 @@ impl Writer {
 
     /// Collective. After it, any process sees what was written.
     pub fn close(self) -> Result<()> {
-        self.comm.agree(self.file.close().map_err(|error| cannot_write(&self.path, cause(&error))))
+        let closed = self.file.close().map_err(|error| cannot_write(&self.path, cause(&error)));
+        self.comm.agree(closed.and(close(self.plain).map_err(|error| cannot_write(&self.path, error))))
     }
 }
 
@@ -162,7 +163,7 @@ struct Target<'a> {
     piece: usize,
     /// Still to come.
     rounds: u64,
-    outcome: hdf5_metno::Result<()>,
+    outcome: Result<()>,
 }
 
 impl Target<'_> {
@@ -170,7 +171,10 @@ impl Target<'_> {
     fn write<T: Value>(&mut self, values: &[T]) {
         let end = self.rows.start + values.len() as u64 / self.shape[1..].iter().product::<u64>().max(1);
         assert!(end <= self.rows.end, "{} has no more values than were announced", self.name);
-        let written = self.transfer(self.rows.start..end, values);
+        let written = match self.writer.uses_mpi_io {
+            true => self.transfer(self.rows.start..end, values).map_err(|error| self.writer.failure(self.name, &error)),
+            false => self.write_directly(values),
+        };
         if self.outcome.is_ok() {
             self.outcome = written;
         }
@@ -183,7 +187,19 @@ impl Target<'_> {
         while self.rounds > 0 {
             self.write::<T>(&[]);
         }
-        self.writer.comm.agree(self.outcome.map_err(|error| self.writer.failure(self.name, &error)))
+        self.writer.comm.agree(self.outcome)
+    }
+
+    /// Puts `values` at this rank's next row.
+    fn write_directly<T: Value>(&self, values: &[T]) -> Result<()> {
+        if values.is_empty() {
+            return Ok(());
+        }
+        let first_byte = self.array.offset().expect("an array that was laid out has its place in the file");
+        let row_bytes = self.shape[1..].iter().product::<u64>() * size_of::<T>() as u64;
+        let written =
+            self.writer.plain.write_all_at(bytemuck::cast_slice(values), first_byte + self.rows.start * row_bytes);
+        written.map_err(|error| cannot_write(&self.writer.path, error))
     }
 
     /// Collective. A rank with no rows selects none, and still calls.
@@ -199,9 +215,7 @@ impl Target<'_> {
         // SAFETY: the list is new, so ours to own. The memory space has as many entries as `values`, of their type.
         sync(|| unsafe {
             let list: PropertyList = from_id(h5check(H5Pcreate(*hdf5_metno::globals::H5P_DATASET_XFER))?)?;
-            if self.writer.comm.size() > 1 {
-                h5check(H5Pset_dxpl_mpio(list.id(), H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE))?;
-            }
+            h5check(H5Pset_dxpl_mpio(list.id(), H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE))?;
             h5check(H5Dwrite(array.id(), kind.id(), memory.id(), chosen.id(), list.id(), values.as_ptr().cast()))
                 .map(drop)
         })

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::draft::{draft_of, publish, sync};
+use super::draft::{Draft, sync};
 use super::names::{CHECKPOINT, FORMAT};
 use super::ownership;
 use crate::error::{Error, Result};
@@ -60,10 +60,9 @@ fn checksum_of_replicated(contents: &[u8], numbers: &[f64]) -> u64 {
 impl Checkpoint {
     /// Collective. Replaces the folder's checkpoint, once this one and all results before it are on the disk.
     pub fn write(&self, comm: &Comm, folder: &Folder) -> Result<()> {
-        let path = folder.path(CHECKPOINT);
-        let draft = draft_of(&path);
-        let written = self.write_draft(comm, &draft).and_then(|()| folder.make_durable(&draft));
-        folder.on_root(|| publish(&path, written).and_then(|()| sync(folder.directory())))
+        let draft = Draft::shared(comm, &folder.path(CHECKPOINT));
+        let written = self.write_draft(comm, draft.path()).and_then(|()| folder.make_durable(draft.path()));
+        folder.on_root(|| draft.publish(written).and_then(|()| sync(folder.directory())))
     }
 
     /// Collective. As [`write`](Self::write), at the end of a finished run: it waits for the disk only if it replaces
@@ -73,8 +72,9 @@ impl Checkpoint {
         if comm.any(comm.is_root() && path.exists()) {
             return self.write(comm, folder);
         }
-        let written = self.write_draft(comm, &draft_of(&path));
-        folder.on_root(|| publish(&path, written))
+        let draft = Draft::shared(comm, &path);
+        let written = self.write_draft(comm, draft.path());
+        folder.on_root(|| draft.publish(written))
     }
 
     fn write_draft(&self, comm: &Comm, path: &Path) -> Result<()> {

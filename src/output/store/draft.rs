@@ -1,12 +1,14 @@
 //! Files that appear only when they are whole: each is written under a hidden name, and renamed into place.
 
 use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use super::ownership::entries;
 use crate::error::{Error, Result};
 use crate::formats::hdf5::cannot_write;
+use crate::parallel::Comm;
 
 /// Ends the name of a file that is not whole yet.
 const DRAFT: &str = ".mfmfe-par.part";
@@ -18,23 +20,53 @@ pub fn remove_drafts(directory: &Path) {
     }
 }
 
-/// The name under which `path` is written until it is whole.
-pub fn draft_of(path: &Path) -> PathBuf {
-    path.with_file_name(format!(".{}{DRAFT}", path.file_name().unwrap_or_default().display()))
+/// The name under which a file is written until it is whole.
+///
+/// No name is used twice. An NFS client may remember which file a name led to, and a rank would then write its part
+/// into the draft that was published before.
+pub struct Draft {
+    path: PathBuf,
+    target: PathBuf,
 }
 
-/// Renames the draft of `path` into place if it was `written`, and removes it if not.
-pub fn publish(path: &Path, written: Result<()>) -> Result<()> {
-    let draft = draft_of(path);
-    written.and_then(|()| fs::rename(&draft, path).map_err(|error| cannot_write(path, error))).map_err(|error| {
-        fs::remove_file(&draft).ok();
-        Error::run(error.to_string().replace(&draft.display().to_string(), &path.display().to_string()))
-    })
+fn random_number() -> u64 {
+    RandomState::new().hash_one(())
+}
+
+impl Draft {
+    /// For one process to write.
+    pub fn new(target: &Path) -> Self {
+        Self::numbered(target, random_number())
+    }
+
+    /// Collective. For all ranks to write, and the root to publish.
+    pub fn shared(comm: &Comm, target: &Path) -> Self {
+        Self::numbered(target, comm.broadcast(0, &[random_number()])[0])
+    }
+
+    fn numbered(target: &Path, number: u64) -> Self {
+        let name = target.file_name().unwrap_or_default().display();
+        Self { path: target.with_file_name(format!(".{name}.{number:016x}{DRAFT}")), target: target.into() }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Renames the draft into place if it was `written`, and removes it if not.
+    pub fn publish(&self, written: Result<()>) -> Result<()> {
+        let Self { path, target } = self;
+        written.and_then(|()| fs::rename(path, target).map_err(|error| cannot_write(target, error))).map_err(|error| {
+            fs::remove_file(path).ok();
+            Error::run(error.to_string().replace(&path.display().to_string(), &target.display().to_string()))
+        })
+    }
 }
 
 /// Writes a file so that a reader, or a kill, finds the old contents or the new.
 pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
-    publish(path, fs::write(draft_of(path), bytes).map_err(|error| cannot_write(path, error)))
+    let draft = Draft::new(path);
+    draft.publish(fs::write(draft.path(), bytes).map_err(|error| cannot_write(path, error)))
 }
 
 /// Waits until a file, or a directory's list of names, is on the disk.

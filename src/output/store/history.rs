@@ -1,13 +1,15 @@
 //! `history.csv`: one row of numbers a step.
 
+use std::collections::HashMap;
 use std::fmt::Write as _;
 use std::fs::{File, OpenOptions};
-use std::io::{BufRead, BufReader};
-use std::os::unix::fs::FileExt;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use super::draft::replace;
+use super::draft::{Draft, replace};
 use super::names::HISTORY;
+use super::spreadsheet;
 use crate::error::{Error, Result};
 use crate::formats::hdf5::cannot_write;
 use crate::output::Folder;
@@ -16,21 +18,66 @@ use crate::parallel::Comm;
 /// The history of a run, open for more rows.
 pub struct History {
     comm: Comm,
-    path: PathBuf,
     width: usize,
     rows: u64,
-    /// On the root, the file and its length.
-    file: Option<(File, u64)>,
+    /// On the root only.
+    file: Option<OpenFile>,
+}
+
+/// The file that rows are added to. It stays readable through this even if its name is removed.
+struct OpenFile {
+    file: File,
+    path: PathBuf,
+    length: u64,
+}
+
+impl OpenFile {
+    /// Keeps the first `length` bytes.
+    fn open(path: &Path, length: u64) -> Result<Self> {
+        let file = OpenOptions::new().read(true).write(true).open(path);
+        let file =
+            file.and_then(|file| file.set_len(length).map(|()| file)).map_err(|error| cannot_write(path, error))?;
+        Ok(Self { file, path: path.into(), length })
+    }
+
+    /// Writes the file anew, with `header` in place of its first `skipped` bytes.
+    fn rewrite(&mut self, header: &[u8], skipped: u64) -> Result<()> {
+        let draft = Draft::new(&self.path);
+        let copy = || {
+            (&self.file).seek(SeekFrom::Start(skipped))?;
+            io::copy(&mut header.chain(&self.file), &mut File::create(draft.path())?)
+        };
+        draft.publish(copy().map(drop).map_err(|error| cannot_write(&self.path, error)))?;
+        *self = Self::open(&self.path, self.length - skipped + header.len() as u64)?;
+        Ok(())
+    }
+
+    /// Puts the file back if it was removed. One that was changed may hold a user's work, and is an error.
+    fn keep_in_place(&mut self) -> Result<()> {
+        let ours = self.file.metadata().map_err(|error| cannot_write(&self.path, error))?;
+        match std::fs::metadata(&self.path) {
+            Ok(named) if named.ino() == ours.ino() && ours.len() == self.length => Ok(()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound && ours.len() == self.length => self.rewrite(&[], 0),
+            _ => Err(cannot_write(&self.path, "another program has changed it during the run. Go on with --restart")),
+        }
+    }
+
+    /// Adds a line, whole or not at all.
+    fn append(&mut self, line: &str) -> Result<()> {
+        self.keep_in_place()?;
+        self.file.write_all_at(line.as_bytes(), self.length).map_err(|error| {
+            self.file.set_len(self.length).ok();
+            cannot_write(&self.path, error)
+        })?;
+        self.length += line.len() as u64;
+        Ok(())
+    }
 }
 
 impl History {
     /// Collective. The columns start with `step`, `time`, `dt`, `newton_iterations` and `linear_iterations`.
     pub fn create(comm: &Comm, folder: &Folder, columns: Vec<String>) -> Result<Self> {
-        folder.on_root(|| {
-            let mut header = csv::Writer::from_writer(Vec::new());
-            let written = header.write_record(&columns).ok().and_then(|()| header.into_inner().ok());
-            replace(&folder.path(HISTORY), &written.expect("writing to memory succeeds"))
-        })?;
+        folder.on_root(|| replace(&folder.path(HISTORY), &format_header(&columns)))?;
         Self::resume(comm, folder, columns, 0)
     }
 
@@ -48,11 +95,15 @@ impl History {
     pub fn resume(comm: &Comm, folder: &Folder, columns: Vec<String>, rows_kept: u64) -> Result<Self> {
         let path = folder.path(HISTORY);
         let file = comm.on_root(|| {
-            let length = length_of_rows(&path, &columns, rows_kept)?;
-            let file = OpenOptions::new().write(true).open(&path).and_then(|file| file.set_len(length).map(|()| file));
-            Ok((file.map_err(|error| cannot_write(&path, error))?, length))
+            let mut file = OpenFile::open(&path, length_of_rows(&path, &columns, rows_kept)?)?;
+            let header = Header::read(&path)?;
+            // Version 0.1 wrote some names as formulas.
+            if !header.entries.iter().cloned().eq(columns.iter().map(|name| spreadsheet::as_text(name))) {
+                file.rewrite(&format_header(&columns), header.length)?;
+            }
+            Ok(file)
         })?;
-        Ok(Self { comm: comm.clone(), path, width: columns.len(), rows: rows_kept, file })
+        Ok(Self { comm: comm.clone(), width: columns.len(), rows: rows_kept, file })
     }
 
     /// How many rows it has.
@@ -62,19 +113,19 @@ impl History {
 
     /// Collective. Adds the root's row, whole or not at all.
     pub fn append(&mut self, row: &[f64]) -> Result<()> {
-        self.comm.agree(self.file.as_mut().map_or(Ok(()), |(file, length)| {
+        self.comm.agree(self.file.as_mut().map_or(Ok(()), |file| {
             assert_eq!(row.len(), self.width);
-            let line = format_row(row);
-            file.write_all_at(line.as_bytes(), *length).map_err(|error| {
-                file.set_len(*length).ok();
-                cannot_write(&self.path, error)
-            })?;
-            *length += line.len() as u64;
-            Ok(())
+            file.append(&format_row(row))
         }))?;
         self.rows += 1;
         Ok(())
     }
+}
+
+fn format_header(columns: &[String]) -> Vec<u8> {
+    let mut header = csv::Writer::from_writer(Vec::new());
+    let written = header.write_record(columns.iter().map(|name| spreadsheet::as_text(name)));
+    written.ok().and_then(|()| header.into_inner().ok()).expect("writing to memory succeeds")
 }
 
 /// Each number as the shortest text that reads back as itself.
@@ -88,23 +139,39 @@ fn format_row(row: &[f64]) -> String {
     line
 }
 
-/// The column names, and the rest of the file.
-fn read_header(path: &Path) -> Result<(Vec<String>, u64, BufReader<File>)> {
-    let refuse = |error: std::io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
-    let mut file = BufReader::new(File::open(path).map_err(refuse)?);
-    // A line break within quotes is part of a name.
-    let mut header = String::new();
-    while file.read_line(&mut header).map_err(refuse)? > 0 && header.matches('"').count() % 2 == 1 {}
-    let mut names = csv::Reader::from_reader(header.as_bytes());
-    let names = names.headers().map(|names| names.iter().map(String::from).collect()).unwrap_or_default();
-    Ok((names, header.len() as u64, file))
+/// The first line of a history.
+struct Header {
+    entries: Vec<String>,
+    /// In bytes.
+    length: u64,
+    /// The file, from its first row on.
+    rows: BufReader<File>,
+}
+
+impl Header {
+    fn read(path: &Path) -> Result<Self> {
+        let refuse = |error: io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
+        let mut file = BufReader::new(File::open(path).map_err(refuse)?);
+        // A line break within quotes is part of a name.
+        let mut line = String::new();
+        while file.read_line(&mut line).map_err(refuse)? > 0 && line.matches('"').count() % 2 == 1 {}
+        let mut entries = csv::Reader::from_reader(line.as_bytes());
+        let entries = entries.headers().map(|entries| entries.iter().map(String::from).collect()).unwrap_or_default();
+        Ok(Self { entries, length: line.len() as u64, rows: file })
+    }
+
+    fn names(&self) -> Vec<String> {
+        self.entries.iter().map(|entry| spreadsheet::name_in(entry).into()).collect()
+    }
 }
 
 /// The bytes that the header and the first `rows` rows take.
 fn length_of_rows(path: &Path, columns: &[String], rows: u64) -> Result<u64> {
     let refuse = |why: String| Error::input(format!("cannot go on with {}: {why}", path.display()));
-    let (found, mut length, mut file) = read_header(path)?;
-    if found != columns {
+    let header = Header::read(path)?;
+    let found = header.names();
+    let Header { entries, mut length, rows: mut file } = header;
+    if found != columns && entries != columns {
         let only = |these: &[String], those: &[String]| these.iter().find(|name| !those.contains(name)).cloned();
         let difference = match (only(columns, &found), only(&found, columns)) {
             (Some(new), _) => format!("it has no column \"{new}\""),
@@ -133,14 +200,17 @@ fn length_of_rows(path: &Path, columns: &[String], rows: u64) -> Result<u64> {
 #[derive(Default)]
 pub struct Table {
     pub columns: Vec<(String, Vec<f64>)>,
+    /// Each name's place in `columns`.
+    places: HashMap<String, usize>,
 }
 
 impl Table {
     /// Reads the history of a result folder, less a last row that a kill cut short.
     pub fn read(directory: &Path) -> Result<Self> {
         let path = directory.join(HISTORY);
-        let (names, _, mut file) = read_header(&path)?;
-        let mut columns: Vec<_> = names.into_iter().map(|name| (name, Vec::new())).collect();
+        let header = Header::read(&path)?;
+        let mut columns: Vec<_> = header.names().into_iter().map(|name| (name, Vec::new())).collect();
+        let mut file = header.rows;
         let mut line = String::new();
         for row in 1.. {
             let refuse = |why: String| Error::input(format!("{}, row {row}: {why}", path.display()));
@@ -156,7 +226,8 @@ impl Table {
                 values.push(text.parse().map_err(|_| refuse(format!("\"{text}\" in \"{name}\" is not a number")))?);
             }
         }
-        Ok(Self { columns })
+        let places = columns.iter().enumerate().map(|(place, (name, _))| (name.clone(), place)).collect();
+        Ok(Self { columns, places })
     }
 
     pub fn rows(&self) -> usize {
@@ -171,7 +242,7 @@ impl Table {
     }
 
     pub fn column(&self, name: &str) -> Option<&[f64]> {
-        self.columns.iter().find(|(other, _)| other == name).map(|(_, values)| &values[..])
+        self.places.get(name).map(|&place| &self.columns[place].1[..])
     }
 }
 
@@ -190,7 +261,7 @@ mod tests {
             let values: Vec<f64> = (0..200).map(|_| f64::from_bits(random.u64(..) >> 2) * -3.0).collect();
             let mut history = History::create(comm, &folder, columns.clone()).unwrap();
             (0..200).for_each(|step| history.append(&[step as f64, values[step]]).unwrap());
-            let (file, length) = history.file.unwrap();
+            let OpenFile { file, length, .. } = history.file.unwrap();
             file.set_len(length - 3).unwrap();
             assert_eq!(Table::read(directory.path()).unwrap().rows(), 199);
             assert!(History::resume(comm, &folder, columns.clone(), 200).is_err());

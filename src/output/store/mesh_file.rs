@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::draft::{draft_of, publish};
+use super::draft::Draft;
 use super::names::{DATA, MESH};
 use super::ownership;
 use crate::error::{Error, Result};
@@ -116,26 +116,26 @@ impl MeshFile<'_> {
             connectivity: comm.sum(types.iter().map(|&code| shape_of(code).vertex_count() as u64).sum()),
             shape: (lowest == highest).then(|| shape_of(lowest as u8)),
         };
-        let path = folder.path(MESH);
+        let draft = Draft::shared(comm, &folder.path(MESH));
         let write = || {
             folder.on_root(|| {
                 std::fs::create_dir_all(folder.path(DATA)).map_err(|error| cannot_write(&folder.path(DATA), error))?;
                 let ids = (sizes.connectivity + sizes.cells + 1) * if sizes.shape.is_some() { 1 } else { 2 };
                 let bytes = 24 * sizes.points + 69 * sizes.cells + ids * if sizes.is_narrow() { 4 } else { 8 };
-                lay_out(&draft_of(&path), 10, bytes, |file| match sizes.is_narrow() {
+                lay_out(draft.path(), 10, bytes, |file| match sizes.is_narrow() {
                     true => sizes.lay_out::<i32>(file),
                     false => sizes.lay_out::<i64>(file),
                 })
             })?;
             let mut file =
-                MeshFile { comm, writer: Writer::open(comm, &draft_of(&path))?, types, sizes, arrays_written: 0 };
+                MeshFile { comm, writer: Writer::open(comm, draft.path())?, types, sizes, arrays_written: 0 };
             file.put("Types", sizes.cells, types)?;
             fill(&mut file)?;
             assert_eq!(file.arrays_written, 7, "each array of the mesh is written once");
             file.writer.close()
         };
         let written = write();
-        folder.on_root(|| publish(&path, written)).map(|()| sizes)
+        folder.on_root(|| draft.publish(written)).map(|()| sizes)
     }
 
     fn put<T: Value>(&mut self, name: &str, total: u64, values: &[T]) -> Result<()> {

@@ -10,6 +10,7 @@ pub mod mesh_file;
 pub mod names;
 pub mod ownership;
 pub mod solution;
+pub mod spreadsheet;
 pub mod stored;
 pub mod study;
 pub mod summary;

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::draft::{draft_of, publish, replace};
+use super::draft::{Draft, replace};
 use super::mesh_file::{Grid, MeshFile, Sizes};
 use super::names::{DATA, INDEX, MESH, XDMF};
 use super::xdmf::Xdmf;
@@ -139,7 +139,8 @@ impl Solution {
                 let objects = file.capacity() * (self.fields.len() as u64 + 3) + 4;
                 let cell_bytes: u64 = self.fields.iter().map(|field| if field == VELOCITY { 12 } else { 8 }).sum();
                 let bytes = file.capacity() * (self.cells * cell_bytes + 8);
-                publish(&path, lay_out(&draft_of(&path), objects, bytes, |layout| self.lay_out(file, layout)))
+                let draft = Draft::new(&path);
+                draft.publish(lay_out(draft.path(), objects, bytes, |layout| self.lay_out(file, layout)))
             })?;
         }
         let writer = Writer::open(&self.comm, &path)?;

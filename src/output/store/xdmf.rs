@@ -51,8 +51,9 @@ impl Xdmf {
         let mesh = [
             format!("  <Topology TopologyType=\"{topology}\" NumberOfElements=\"{cells}\">{list}</Topology>\n"),
             format!("  <Geometry GeometryType=\"XYZ\">{points}</Geometry>\n"),
-            // Not Tensor6, whose components have another order than VTK's.
-            attribute("permeability", "Matrix", data_item("Float", 8, &[cells, 6], MESH, "permeability")),
+            // Not Tensor6, whose components have another order than VTK's. VTK takes a matrix's last two
+            // dimensions for its rows and columns, so without the 1 it would read one matrix for all cells.
+            attribute("permeability", "Matrix", data_item("Float", 8, &[cells, 1, 6], MESH, "permeability")),
             scalar("porosity", "Float", 8),
             scalar("input_cell", "Int", 8),
             scalar("rank", "Int", 4),

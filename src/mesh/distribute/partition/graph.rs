@@ -8,7 +8,7 @@ use metis::option::{NCuts, UFactor};
 
 use crate::mesh::topology::neighbours::file_under;
 use crate::mesh::topology::piece::Piece;
-use crate::parallel::{Comm, Route};
+use crate::parallel::{Comm, Route, keeping_signal_handlers};
 
 /// The largest part over the mean that we aim at.
 const IMBALANCE: f64 = 1.03;
@@ -141,10 +141,10 @@ impl Graph {
         let graph = graph.set_vwgt(&sizes).set_adjwgt(&self.weights);
         let mut parts = vec![0; sizes.len()];
         // METIS's manual advises recursive bisection for few parts. The factors are thousandths of imbalance.
-        let outcome = match ranks {
+        let outcome = keeping_signal_handlers(|| match ranks {
             ..=8 => graph.set_option(UFactor(10)).set_option(NCuts(4)).part_recursive(&mut parts),
             _ => graph.set_option(UFactor(25)).part_kway(&mut parts),
-        };
+        });
         outcome.ok().map(|_| parts.into_iter().map(|part| part as u32).collect())
     }
 
