@@ -50,7 +50,7 @@ pub mod fuzzing {
 /// What the program's `main.rs` installs. It is no part of the library.
 #[doc(hidden)]
 pub mod program {
-    pub use crate::parallel::{Allocator, block_sigterm, unblock_sigterm};
+    pub use crate::parallel::{Allocator, after_libraries, before_libraries};
 }
 
 mod api;

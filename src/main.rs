@@ -9,9 +9,9 @@ static ALLOCATOR: program::Allocator = program::Allocator;
 #[cfg(target_os = "linux")]
 #[used]
 #[unsafe(link_section = ".preinit_array")]
-static BEFORE_LIBRARIES: extern "C" fn() = program::block_sigterm;
+static BEFORE_LIBRARIES: extern "C" fn() = program::before_libraries;
 
 fn main() -> std::process::ExitCode {
-    program::unblock_sigterm();
+    program::after_libraries();
     mfmfe_par::main()
 }

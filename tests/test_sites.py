@@ -145,6 +145,15 @@ def test_hyperthreads_are_not_cores(tmp_path):
     assert Run(tmp_path / "out").summary["threads"] == 1
 
 
+def test_a_rank_alone_takes_the_cores_that_it_may_use(tmp_path):
+    """While its libraries are loaded, the program shows them only one."""
+    processors = sorted(os.sched_getaffinity(0))[:2]
+    (tmp_path / "no topology").mkdir()
+    line = ["taskset", "-c", ",".join(map(str, processors)), *command(CASE, "-o", tmp_path / "out", *SHORT)]
+    assert execute(line, ENVIRONMENT | site(topology=tmp_path / "no topology")).returncode == 0
+    assert Run(tmp_path / "out").summary["threads"] == len(processors)
+
+
 LARGE = """
 mesh = { cells = [40, 40, 20], distortion = "smooth" }
 fluid = { density = 1, viscosity = 1 }
@@ -157,7 +166,7 @@ time = { steady = true }
 def test_running_out_of_memory_gives_one_line(tmp_path):
     """The limits lie between what the program needs to start, and what this case needs."""
     (tmp_path / "case.toml").write_text(LARGE)
-    environment = ENVIRONMENT | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1", "RUST_BACKTRACE": "1"}
+    environment = ENVIRONMENT | {"MALLOC_ARENA_MAX": "1", "RUST_BACKTRACE": "1"}
 
     def within(megabytes, *arguments):
         def limit():

@@ -4,6 +4,7 @@
 //! returns a `Result` returns the same error on all of them. Only the thread that started MPI may call it.
 
 mod allocator;
+mod before_main;
 mod comm;
 mod exchange;
 mod halo;
@@ -20,12 +21,13 @@ pub mod testing;
 mod threads;
 
 pub use allocator::{Allocator, with_fallible_allocation};
+pub use before_main::{after_libraries, before_libraries};
 pub use comm::{Comm, Traffic};
 pub use halo::{Halo, UnderWay};
 pub use launcher::is_later_rank;
 pub use memory::{available_memory, peak_memory};
 pub use route::Route;
-pub use signals::{block_sigterm, deferring_sigterm, keeping_signal_handlers, unblock_sigterm};
+pub use signals::{deferring_sigterm, keeping_signal_handlers};
 pub use slabs::Slabs;
 pub use start::{Mpi, library_version};
 pub use threads::start_threads;

@@ -21,9 +21,8 @@ fn mask_sigterm(how: c_int) -> sigset_t {
     }
 }
 
-/// Blocks SIGTERM in this thread, and so in each thread that it starts. The program calls this before its libraries are
-/// initialised, since some start threads then, as OpenBLAS does.
-pub extern "C" fn block_sigterm() {
+/// Blocks SIGTERM in this thread, and so in each thread that it starts.
+pub fn block_sigterm() {
     mask_sigterm(SIG_BLOCK);
 }
 
