@@ -15,6 +15,6 @@ mod wells;
 
 pub use model::rock::{BARRIER, Inactive, Legend, Properties, Rocks};
 pub use model::select::describe_group;
-pub use setup::Choice;
+pub use setup::choose_scheme;
 pub use time::checkpoint::{Arrays, Saved};
 pub use time::stepper::Flow;

@@ -12,6 +12,7 @@ use crate::kernels::sums::sum;
 use crate::linear::Solver;
 use crate::mesh::Point;
 use crate::mesh::vector::dot;
+use crate::mfmfe::Suspects;
 
 /// The fluid in the whole mesh. The means are weighted by pore volume.
 pub struct Contents {
@@ -141,9 +142,39 @@ impl<'a> Flow<'a> {
         self.equations.floating.found.as_ref().map_or(0, |groups| groups.count())
     }
 
+    /// How many cells of the whole mesh are general ones.
+    pub fn general_cells(&self) -> u64 {
+        self.model().method.kinds().general_cells
+    }
+
+    /// Collective. How many of those are too twisted to be exact for a linear pressure.
+    pub fn inexact_cells(&self) -> u64 {
+        self.model().comm.sum(self.model().method.inexact_cells() as u64)
+    }
+
+    /// Collective. The most cells that share a vertex block, and the name of one, if they are more than `many`.
+    pub fn crowded_vertex(&self, many: usize) -> Option<(usize, String)> {
+        let (Model { comm, mesh, .. }, mine) = (self.model(), self.model().method.largest_block());
+        let most = Some(comm.max(mine.map_or(0, |(cells, _)| cells as i64)) as usize).filter(|&most| most > many)?;
+        Some((most, mesh.name_first(comm, mesh.count(), |cell| mine == Some((most, cell)))?))
+    }
+
     /// Why the results so far may be wrong. They are the same on all ranks.
     pub fn warnings(&self) -> Vec<String> {
-        self.newton.doubt.iter().cloned().collect()
+        let kinds = self.model().method.kinds();
+        let unstable = kinds.unstable.iter().map(|Suspects { count, first }| {
+            format!(
+                "the non-symmetric rule can be unstable in {count} of the cells, such as {first}: they are too thin and \
+                 skewed for their tensor. Use solver.quadrature = \"auto\", which is stable on any cell"
+            )
+        });
+        let inconsistent = kinds.inconsistent.iter().map(|Suspects { count, first }| {
+            format!(
+                "the symmetric rule is inconsistent in {count} of the cells, such as {first}: they are far from \
+                 parallelograms or parallelepipeds, so even a uniform flow is wrong in them. Use solver.quadrature = \"auto\""
+            )
+        });
+        unstable.chain(inconsistent).chain(self.newton.doubt.clone()).collect()
     }
 
     pub fn effort(&self) -> Effort {

@@ -18,36 +18,20 @@ use crate::error::Result;
 use crate::kernels::sums::{range, tabulate};
 use crate::mesh::Mesh;
 use crate::mesh::vector::sub;
-use crate::mfmfe::{Geometry, Medium, Method, OpenFaces, Rule};
+use crate::mfmfe::{Barriers, CellKinds, Medium, Method, OpenFaces, Rule, Scheme};
 use crate::parallel::Comm;
 
 /// The largest `|c (p − p_ref)|`: densities beyond it come from a wrong unit.
 const MOST_COMPRESSION: f64 = 40.0;
 
-/// The quadrature rule of a mesh, and the reason for it.
-#[derive(Clone, Copy)]
-pub struct Choice {
-    geometry: Geometry,
-    pub rule: Rule,
-    pub reason: &'static str,
-}
-
-impl Choice {
-    /// Collective.
-    pub fn new(comm: &Comm, case: &Case, mesh: &Mesh) -> Result<Self> {
-        let wanted = match case.solver.quadrature {
-            Quadrature::Auto => None,
-            Quadrature::Symmetric => Some(Rule::Symmetric),
-            Quadrature::Nonsymmetric => Some(Rule::NonSymmetric),
-        };
-        let (geometry, rule, reason) =
-            Geometry::choose_rule(comm, mesh, wanted).map_err(|error| error.within(&case.solver.origin))?;
-        Ok(Self { geometry, rule, reason })
-    }
-
-    pub fn has_parallelepipeds(&self) -> bool {
-        self.geometry == Geometry::Parallelepipeds
-    }
+/// Collective. How the case asks for the fluxes to be formed, on this mesh.
+pub fn choose_scheme(comm: &Comm, case: &Case, mesh: &Mesh) -> Result<Scheme> {
+    let wanted = match case.solver.quadrature {
+        Quadrature::Auto => None,
+        Quadrature::Symmetric => Some(Rule::Symmetric),
+        Quadrature::Nonsymmetric => Some(Rule::NonSymmetric),
+    };
+    Scheme::choose(comm, mesh, wanted).map_err(|error| error.within(&case.solver.origin))
 }
 
 /// Collective. The owned cells' initial pressures, where the case gives them as a field.
@@ -88,13 +72,27 @@ fn datum(
 pub fn equations<'a>(
     comm: &Comm,
     (case, mesh): (&'a Case, &'a Mesh),
-    (rocks, properties): (&Rocks, &Properties),
-    choice: Choice,
+    (rocks, properties): (&Rocks<'a>, &Properties),
+    scheme: Scheme,
     exact: Option<&Exact>,
     t: f64,
 ) -> Result<Equations<'a>> {
     let (groups, thickness, permeability) = (&rocks.legend.groups, case.mesh.thickness, &properties.permeability[..]);
-    let (mut boundaries, open) = Boundaries::new(comm, case, mesh, groups)?;
+    let at_corners =
+        scheme.rule == Rule::Symmetric && !scheme.is_two_point && rocks.differs_at_corners(comm, mesh, permeability)?;
+    let at_corner = |cell, point| rocks.at_corner(mesh, cell, point);
+    let barriers = Barriers::default();
+    let medium = Medium {
+        scheme,
+        permeability,
+        at_corner: at_corners.then_some(&at_corner as _),
+        barriers: &barriers,
+        viscosity: case.fluid.viscosity,
+        thickness,
+        gravity: case.fluid.gravity,
+    };
+    let kinds = CellKinds::new(comm, mesh, &medium);
+    let (mut boundaries, open) = Boundaries::new(comm, case, mesh, &kinds, groups)?;
     let initial = initial_field(comm, case, mesh, exact)?;
     let fluid = Fluid::new(case, datum(comm, case, mesh, (&mut boundaries, &open), initial.as_deref())?);
     let pressures = match (initial, &case.initial.state) {
@@ -126,24 +124,24 @@ pub fn equations<'a>(
 
     let sources = Sources::new(comm, case, mesh, groups, exact.map_or(Vec::new(), Exact::sources))?;
 
-    let at_corners = choice.rule == Rule::Symmetric && rocks.differs_at_corners(comm, mesh, permeability)?;
-    let at_corner = |cell, point| rocks.at_corner(mesh, cell, point);
-    let at_corner = at_corners.then_some(&at_corner as _);
-    let medium = Medium {
-        rule: choice.rule,
-        permeability,
-        at_corner,
-        viscosity: fluid.viscosity,
-        thickness,
-        gravity: fluid.gravity,
-    };
-    let wells = Wells::new(&case.wells, bores(comm, mesh, &case.wells, &medium, choice.geometry, &fluid)?);
+    let wells = Wells::new(&case.wells, bores(comm, mesh, &case.wells, &medium, &fluid)?);
     let storage = Storage::new(comm, mesh, rocks, &properties.porosity, fluid, thickness)?;
-    let floating = Floating::new(comm, case, mesh, &storage, &wells);
-    let method = Method::new(comm, mesh, &medium, choice.geometry, open)?;
+    let method = Method::new(comm, mesh, &medium, kinds, open)?;
 
-    let model = Model { comm: comm.clone(), mesh, halo: Rc::new(mesh.halo(comm)), thickness, fluid, method, storage };
+    let model = Model {
+        comm: comm.clone(),
+        mesh,
+        halo: Rc::new(mesh.halo(comm)),
+        thickness,
+        fluid,
+        method,
+        storage,
+        rocks: rocks.clone(),
+        scheme,
+        barriers,
+    };
+    let floating = Floating::new(case, &model, &wells);
     let mut equations = Equations::new(model, Conditions { boundaries, sources, wells }, floating);
-    equations.change(|cell, _, _| fluid.pseudo_pressure(pressures[cell]));
+    equations.set_cells(|cell| fluid.pseudo_pressure(pressures[cell]));
     Ok(equations)
 }

@@ -65,6 +65,13 @@ impl F64x8 {
     }
 }
 
+impl From<f64> for F64x8 {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self::splat(value)
+    }
+}
+
 macro_rules! lanewise {
     ($name:ident, $method:ident, $op:tt) => {
         impl $name for F64x8 {

@@ -17,4 +17,4 @@ mod solver;
 mod tests;
 
 pub use matrix::couplings::{Couplings, Precision, Rows};
-pub use solver::{Outcome, Preconditioner, Settings, Solver, Target};
+pub use solver::{Guide, Outcome, Preconditioner, Settings, Solver, Target};

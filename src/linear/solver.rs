@@ -9,6 +9,7 @@ use super::matrix::couplings::{Couplings, Precision, Stored, assemble};
 use super::matrix::operator::{Operator, power_of_two};
 use super::matrix::sliced::Sliced;
 use super::precondition::factors::{Factors, POOL};
+use super::precondition::guided::{Guided, guide_sums};
 use super::precondition::{Jacobi, Precondition};
 use crate::error::Result;
 use crate::kernels::lanes::{Lanes, Real, Vector};
@@ -28,6 +29,13 @@ pub struct Settings {
     /// The same as that of the couplings.
     pub precision: Precision,
     pub preconditioner: Preconditioner,
+}
+
+/// A matrix of the same unknowns and halo, on which the preconditioner is built instead.
+pub struct Guide {
+    pub couplings: Couplings,
+    /// Its row sums less those of the matrix. They stay the same when those change.
+    pub extra_sums: Vec<f64>,
 }
 
 /// When a solve is done: `|b - A x|_2 <= norm` and `|sum(b - A x)| <= sum`, for the matrix as it is stored.
@@ -67,12 +75,26 @@ macro_rules! either {
 
 impl Solver {
     /// Collective.
-    pub fn new(couplings: Couplings, row_sums: &[f64], settings: Settings) -> Result<Solver> {
+    pub fn new(couplings: Couplings, guide: Option<Guide>, row_sums: &[f64], settings: Settings) -> Result<Solver> {
         let Couplings { halo, stored, .. } = couplings;
         debug_assert_eq!(matches!(stored, Stored::Single(_)), settings.precision == Precision::Single);
-        Ok(Self(match stored {
-            Stored::Single(chunks) => Either::Single(Typed::new(assemble(chunks, halo), row_sums, settings)?),
-            Stored::Double(chunks) => Either::Double(Typed::new(assemble(chunks, halo), row_sums, settings)?),
+        let (guide, extra_sums) = guide.map(|guide| (guide.couplings.stored, guide.extra_sums)).unzip();
+        Ok(Self(match (stored, guide) {
+            (Stored::Single(chunks), None) => {
+                Either::Single(Typed::new(assemble(chunks, halo), None, row_sums, settings)?)
+            }
+            (Stored::Double(chunks), None) => {
+                Either::Double(Typed::new(assemble(chunks, halo), None, row_sums, settings)?)
+            }
+            (Stored::Single(chunks), Some(Stored::Single(guide))) => {
+                let guide = extra_sums.map(|sums| (assemble(guide, halo.clone()), sums));
+                Either::Single(Typed::new(assemble(chunks, halo), guide, row_sums, settings)?)
+            }
+            (Stored::Double(chunks), Some(Stored::Double(guide))) => {
+                let guide = extra_sums.map(|sums| (assemble(guide, halo.clone()), sums));
+                Either::Double(Typed::new(assemble(chunks, halo), guide, row_sums, settings)?)
+            }
+            _ => unreachable!("a guide has the precision of its matrix"),
         }))
     }
 
@@ -119,6 +141,8 @@ const PATIENCE: usize = 4;
 /// The iterations over which GMRES's progress is judged, and the drop tolerances of the factors that it turns to.
 const WINDOW: usize = 60;
 const LAST_RESORTS: [f64; 3] = [1e-3, 1e-5, 1e-8];
+/// The factors of so few rows cost no more than a window of iterations.
+const FEW_ROWS: u64 = 3000;
 
 struct Typed<T: Real> {
     operator: Operator<T>,
@@ -148,11 +172,26 @@ fn krylov<T: Real>(operator: &Operator<T>) -> Box<dyn Krylov<T>> {
 }
 
 impl<T: Real> Typed<T> {
-    fn new(couplings: Sliced<T>, row_sums: &[f64], settings: Settings) -> Result<Self> {
-        let operator = Operator::new(couplings, row_sums, settings.symmetric)?;
+    fn new(
+        couplings: Sliced<T>,
+        guide: Option<(Sliced<T>, Vec<f64>)>,
+        row_sums: &[f64],
+        settings: Settings,
+    ) -> Result<Self> {
+        let guide = guide.filter(|_| settings.preconditioner != Preconditioner::Jacobi);
+        // Smoothing with incomplete factors is not sure to be definite, as conjugate gradients need.
+        let operator = Operator::new(couplings, row_sums, settings.symmetric && guide.is_none())?;
+        let preconditioner = match guide {
+            None => precondition(&operator, settings.preconditioner)?,
+            Some((couplings, extra_sums)) => {
+                let guide = Operator::new(couplings, &guide_sums(row_sums.iter().copied(), &extra_sums), true)?;
+                let of_guide = precondition(&guide, settings.preconditioner)?;
+                Box::new(Guided::new(&operator, guide, extra_sums, of_guide))
+            }
+        };
         Ok(Self {
-            preconditioner: precondition(&operator, settings.preconditioner)?,
-            last_resorts: if settings.symmetric || settings.preconditioner != Preconditioner::Amg {
+            preconditioner,
+            last_resorts: if operator.symmetric || settings.preconditioner != Preconditioner::Amg {
                 &[]
             } else {
                 &LAST_RESORTS
@@ -296,7 +335,11 @@ impl<T: Real> Typed<T> {
     fn turn_to_factors(&mut self, left: f64) -> bool {
         let Some((&tolerance, rest)) = self.last_resorts.split_first() else { return false };
         // Factors of a large matrix are dear, and weak between pools.
-        let stalls = left > if self.operator.comm().sum(self.operator.rows() as u64) <= POOL { 0.03 } else { 0.6 };
+        let stalls = match self.operator.comm().sum(self.operator.rows() as u64) {
+            rows if rows <= FEW_ROWS => true,
+            rows if rows <= POOL => left > 0.03,
+            _ => left > 0.6,
+        };
         if stalls {
             self.preconditioner = Box::new(Jacobi::new(&self.operator));
             (self.preconditioner, self.last_resorts) = (Box::new(Factors::new(&self.operator, tolerance)), rest);

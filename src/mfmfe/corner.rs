@@ -10,41 +10,17 @@
 //! - `c` is the mean of the cell's vertices, and `s` the point at which a sub-face sees pressure.
 //! - `R` has the rows `s − c` in the non-symmetric rule. In the symmetric rule it is `−Tᵀ/2`, or `−Tᵀ/(d+1)` on simplices.
 
-use super::Rule;
-use super::tensor::{self, Tensor};
-use crate::mesh::vector::{add, cross, dot, scale, sub};
-use crate::mesh::{Cell, Mesh, Point, Shape};
+use std::ops::{Add, Mul};
 
-/// A cell's outward sub-face fluxes, by corner and by the corner's edge.
-pub type CellFluxes = [[f64; 3]; 8];
-
-/// The rock and the fluid, as far as they are constant in time.
-pub struct Medium<'a> {
-    pub rule: Rule,
-    /// The mean over each owned and ghost cell.
-    pub permeability: &'a [Tensor],
-    /// For the symmetric rule, where permeability varies within cells: its value in a cell at a point.
-    pub at_corner: Option<&'a (dyn Fn(usize, Point) -> Tensor + Sync)>,
-    pub viscosity: f64,
-    /// Of a 2D mesh; 1 in 3D.
-    pub thickness: f64,
-    pub gravity: Point,
-}
-
-impl Medium<'_> {
-    pub(super) fn has_gravity(&self) -> bool {
-        self.gravity != [0.0; 3]
-    }
-
-    /// Where a corner takes its permeability: just inside, or a jump along a grid line would leak into the cell.
-    pub fn corner_point(cell: &Cell, corner: usize) -> Point {
-        add(cell.vertices[corner], scale(sub(cell.centre(), cell.vertices[corner]), 1e-6))
-    }
-}
+use super::medium::Medium;
+use super::rule::Rule;
+use super::tensor;
+use crate::mesh::vector::{add, add_scaled, cross, dot, norm, scale, sub};
+use crate::mesh::{Cell, FaceIndex, Mesh, Point, Shape};
 
 /// The columns of `T`, completed by the unit z vector in 2D, and `det T`.
 #[inline(always)]
-fn edges(shape: Shape, corner: usize, vertex: impl Fn(usize) -> Point) -> ([Point; 3], f64) {
+pub fn edges(shape: Shape, corner: usize, vertex: impl Fn(usize) -> Point) -> ([Point; 3], f64) {
     let (ends, origin) = (shape.corners()[corner].ends, vertex(corner));
     let edge = |i: usize| sub(vertex(ends[i] as usize), origin);
     let t = [edge(0), edge(1), if shape.dimension() == 3 { edge(2) } else { [0.0, 0.0, 1.0] }];
@@ -53,7 +29,7 @@ fn edges(shape: Shape, corner: usize, vertex: impl Fn(usize) -> Point) -> ([Poin
 
 /// `1/W` for the sub-face that `edge` leaves.
 #[inline(always)]
-fn shares(shape: Shape, corner: usize, edge: usize) -> f64 {
+pub fn shares(shape: Shape, corner: usize, edge: usize) -> f64 {
     match shape.faces()[shape.corners()[corner].faces[edge] as usize].len() {
         2 => 2.0,
         3 => 6.0,
@@ -77,63 +53,45 @@ pub fn corner_volume(cell: &Cell, corner: usize) -> f64 {
     edges(cell.shape, corner, |vertex| cell.vertices[vertex]).1.abs() * reference / cell.shape.vertex_count() as f64
 }
 
-/// The mean of the corners' flux vectors `N⁻¹ q`, weighted by `|det T|`: exact for a uniform flow in any cell.
-pub fn mean_flux_density(cell: &Cell, fluxes: &CellFluxes) -> Point {
-    #[inline(always)]
-    fn mean(shape: Shape, vertices: &[Point; 8], fluxes: &CellFluxes) -> Point {
-        let (mut sum, mut weight) = ([0.0; 3], 0.0);
-        for corner in 0..shape.vertex_count() {
-            let (t, det) = edges(shape, corner, |vertex| vertices[vertex]);
-            for edge in 0..shape.dimension() {
-                sum = sub(sum, scale(t[edge], fluxes[corner][edge] * shares(shape, corner, edge)));
-            }
-            weight += det.abs();
-        }
-        scale(sum, 1.0 / weight)
-    }
-    // With the shape as a constant, the tables fold away.
-    match cell.shape {
-        Shape::Hexahedron => mean(Shape::Hexahedron, &cell.vertices, fluxes),
-        shape => mean(shape, &cell.vertices, fluxes),
-    }
-}
-
-/// The same, where every corner has the edges of the first, but for their signs.
-#[inline]
-pub(super) fn mean_in_parallelepiped(mesh: &Mesh, cell: usize, fluxes: &CellFluxes) -> Point {
-    #[inline(always)]
-    fn mean(shape: Shape, mesh: &Mesh, cell: usize, fluxes: &CellFluxes) -> Point {
-        let vertices = mesh.vertices(cell);
-        let ((t, det), mut sum) = (edges(shape, 0, |vertex| mesh.points[vertices[vertex] as usize]), [0.0; 3]);
-        for axis in 0..shape.dimension() {
-            let through =
-                |face: usize| shape.faces()[face].iter().map(|&corner| fluxes[corner as usize][axis]).sum::<f64>();
-            sum = add(sum, scale(t[axis], through(2 * axis + 1) - through(2 * axis)));
-        }
-        scale(sum, 0.5 / det.abs())
-    }
-    match mesh.dimension {
-        2 => mean(Shape::Quadrilateral, mesh, cell, fluxes),
-        _ => mean(Shape::Hexahedron, mesh, cell, fluxes),
-    }
-}
-
-/// `s` less the corner's vertex. It is the face's centre, or `(d·centre + vertex)/(d+1)` where every cell on the face
-/// is a simplex: both sides must see pressure at the same point.
+/// Whether the sub-faces of a face see pressure at points of their own, and not all at its centre. They do on a
+/// simplex, and on the sides of a wedge. Both cells must use the same points, so unlike neighbours take the centre.
 #[inline(always)]
-pub(super) fn pressure_point(mesh: &Mesh, (shape, cell): (Shape, usize), corner: usize, edge: usize) -> Point {
-    let vertices = mesh.vertices(cell);
-    let face = shape.corners()[corner].faces[edge] as usize;
-    let origin = mesh.points[vertices[corner] as usize];
+pub fn has_own_points(mesh: &Mesh, shape: Shape, face: FaceIndex) -> bool {
+    let is_wedge_side = shape == Shape::Wedge && shape.faces()[face.face()].len() == 4;
+    let other =
+        || mesh.neighbour(face.cell(), face.face()).map(|other| other as usize).filter(|&other| mesh.is_plain(other));
+    if shape.is_simplex() {
+        return other().is_none_or(|other| mesh.shape(other).is_simplex());
+    }
+    // The first two vertices of a wedge's side are an edge of its triangle.
+    let lies_alike = |other: usize| {
+        let end = |point: u32| mesh.vertices(other).iter().position(|&vertex| vertex == point).map(|at| at / 3);
+        let mut edge = mesh.face_vertices(face.cell(), face.face()).map(end);
+        mesh.shape(other) == Shape::Wedge && edge.next() == edge.next()
+    };
+    is_wedge_side && other().is_none_or(lies_alike)
+}
+
+/// `s` less the corner's vertex. A point of its own is `(d·centre + vertex)/(d+1)` on a simplex. On a wedge it is the
+/// same point of the triangle's edge, at half the wedge's height.
+#[inline(always)]
+pub fn pressure_point(mesh: &Mesh, (shape, cell): (Shape, usize), corner: usize, edge: usize) -> Point {
+    let (vertices, meeting) = (mesh.vertices(cell), &shape.corners()[corner]);
+    let face = meeting.faces[edge] as usize;
+    let to = |vertex: u8| sub(mesh.points[vertices[vertex as usize] as usize], mesh.points[vertices[corner] as usize]);
+    let has_own_point = has_own_points(mesh, shape, FaceIndex::new(cell, face));
+    if has_own_point && shape == Shape::Wedge {
+        let beside = meeting.ends[1 - edge];
+        let far_edge = add(to(beside), to(shape.corners()[beside as usize].ends[2]));
+        return add_scaled(scale(to(meeting.ends[2]), 1.0 / 3.0), far_edge, 1.0 / 6.0);
+    }
     let ring = shape.faces()[face];
-    let sum = ring.iter().fold([0.0; 3], |sum, &v| add(sum, sub(mesh.points[vertices[v as usize] as usize], origin)));
-    let simplices =
-        shape.is_simplex() && mesh.neighbour(cell, face).is_none_or(|other| mesh.shape(other as usize).is_simplex());
-    scale(sum, 1.0 / (ring.len() + usize::from(simplices)) as f64)
+    let sum = ring.iter().fold([0.0; 3], |sum, &vertex| add(sum, to(vertex)));
+    scale(sum, 1.0 / (ring.len() + usize::from(has_own_point)) as f64)
 }
 
 /// The constant part of a corner's equation.
-pub(super) struct CornerTerms {
+pub struct CornerTerms {
     /// `M`.
     pub resistance: [[f64; 3]; 3],
     /// `(s − c)·g`.
@@ -155,14 +113,14 @@ impl CornerTerms {
         let vertex = |v: usize| mesh.points[vertices[v] as usize];
         let (t, det) = edges(shape, corner, vertex);
         let mut offsets = [[0.0; 3]; 3];
-        if medium.rule == Rule::NonSymmetric || medium.has_gravity() {
+        if medium.scheme.rule == Rule::NonSymmetric || medium.has_gravity() {
             let sum = (0..vertices.len()).fold([0.0; 3], |sum, v| add(sum, sub(vertex(v), vertex(corner))));
             let centre = scale(sum, 1.0 / vertices.len() as f64);
             for i in 0..d {
                 offsets[i] = sub(pressure_point(mesh, (shape, cell), corner, i), centre);
             }
         }
-        let r = match medium.rule {
+        let r = match medium.scheme.rule {
             Rule::NonSymmetric => offsets,
             Rule::Symmetric => t.map(|edge| scale(edge, -1.0 / if shape.is_simplex() { d as f64 + 1.0 } else { 2.0 })),
         };
@@ -183,10 +141,31 @@ impl CornerTerms {
     }
 }
 
-/// The rise in pressure along a column at rest, where `weight = ρ (s − c)·g` at its start: `−ln(1 − c_f weight)/c_f`.
-/// The paper stops at the series' first term; the others keep a compressible fluid at rest on any mesh.
+impl CornerTerms {
+    /// With the barriers on its sub-faces. Those of a face lie side by side, and so share its resistance by area.
+    pub fn with_barriers(mut self, mesh: &Mesh, medium: &Medium, cell: usize, corner: usize) -> Self {
+        for edge in 0..if medium.barriers.is_empty() { 0 } else { mesh.dimension } {
+            let face = FaceIndex::new(cell, mesh.shape(cell).corners()[corner].faces[edge] as usize);
+            let Some(barrier) = medium.barriers.get(face).filter(|barrier| !barrier.is_closed()) else { continue };
+            for other in 0..3 {
+                self.resistance[edge][other] *= barrier.scale;
+                self.resistance[other][edge] *= barrier.scale;
+            }
+            let share = norm(sub_face_area(&mesh.cell(cell), corner, edge)) / norm(mesh.face(face).area);
+            self.resistance[edge][edge] += barrier.resistance / share;
+        }
+        self
+    }
+}
+
+/// The pressure at a sub-face less that of its cell, in a fluid at rest: `−ln(1 − c weight)/c`, where `weight` is
+/// `ρ (s − c)·g`. The paper stops at the series' first term; the others keep a compressible fluid at rest on any mesh.
+/// Every part of the method takes gravity from here, for one number or for eight.
 #[inline(always)]
-pub(super) fn rise(weight: f64, compressibility: f64) -> f64 {
-    let x = compressibility * weight;
-    weight * (1.0 + x * (1.0 / 2.0 + x * (1.0 / 3.0 + x * (1.0 / 4.0 + x * (1.0 / 5.0)))))
+pub fn rise<T: Copy + From<f64> + Add<Output = T> + Mul<Output = T>>(weight: T, compressibility: f64) -> T {
+    let (x, mut series) = (T::from(compressibility) * weight, T::from(1.0 / 5.0));
+    for n in [4.0, 3.0, 2.0, 1.0] {
+        series = T::from(1.0 / n) + x * series;
+    }
+    weight * series
 }

@@ -23,36 +23,57 @@ impl Rule {
     }
 }
 
-/// What the cells of a whole mesh have in common. On simplices and on parallelepipeds the two rules agree.
+/// What the plain cells of a whole mesh have in common. On simplices and on parallelepipeds the two rules agree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Geometry {
     Simplices,
     Parallelepipeds,
-    General,
+    Distorted,
 }
 
-impl Geometry {
-    /// Collective. The mesh's geometry, the rule that `wanted` or else the mesh calls for, and the reason.
-    pub fn choose_rule(comm: &Comm, mesh: &Mesh, wanted: Option<Rule>) -> Result<(Geometry, Rule, &'static str)> {
+/// How the fluxes of a mesh are formed.
+#[derive(Clone, Copy, Debug)]
+pub struct Scheme {
+    pub geometry: Geometry,
+    pub rule: Rule,
+    /// Why that rule, for the log.
+    pub reason: &'static str,
+    /// Whether a cell with a corner that is not definite becomes a general one.
+    pub is_stabilised: bool,
+    /// Whether all fluxes are two-point ones instead.
+    pub is_two_point: bool,
+}
+
+impl Scheme {
+    /// Collective. Multipoint fluxes, by the rule that is `wanted`, or else by the one that the mesh calls for.
+    pub fn choose(comm: &Comm, mesh: &Mesh, wanted: Option<Rule>) -> Result<Self> {
         let all = |test: &(dyn Fn(usize) -> bool + Sync)| comm.all((0..mesh.owned).into_par_iter().all(test));
-        let simplices = all(&|cell| mesh.shape(cell).is_simplex());
-        let bricks = !simplices && all(&|cell| matches!(mesh.shape(cell), Shape::Quadrilateral | Shape::Hexahedron));
-        let (geometry, best, reason) = if simplices {
-            (Geometry::Simplices, Rule::Symmetric, "all cells are simplices")
-        } else if bricks && all(&|cell| mesh.cell(cell).is_parallelepiped()) {
+        let all_plain = |test: &(dyn Fn(usize) -> bool + Sync)| all(&|cell| !mesh.is_plain(cell) || test(cell));
+        let simplices = all_plain(&|cell| mesh.shape(cell).is_simplex());
+        let bricks =
+            !simplices && all_plain(&|cell| matches!(mesh.shape(cell), Shape::Quadrilateral | Shape::Hexahedron));
+        let (geometry, reason) = if simplices {
+            (Geometry::Simplices, "all cells are simplices")
+        } else if bricks && all_plain(&|cell| mesh.cell(cell).is_parallelepiped()) {
             let reason = ["all cells are parallelograms", "all cells are parallelepipeds"][mesh.dimension - 2];
-            (Geometry::Parallelepipeds, Rule::Symmetric, reason)
+            (Geometry::Parallelepipeds, reason)
         } else if bricks {
             let reason =
                 ["some cells are not parallelograms", "some cells are not parallelepipeds"][mesh.dimension - 2];
-            (Geometry::General, Rule::NonSymmetric, reason)
+            (Geometry::Distorted, reason)
         } else if wanted == Some(Rule::Symmetric) {
             return Err(Error::input(
                 "the symmetric rule is not defined on wedges or on a mesh of mixed shapes; use \"auto\" or \"nonsymmetric\"",
             ));
         } else {
-            (Geometry::General, Rule::NonSymmetric, "the mesh has wedges or mixed shapes")
+            (Geometry::Distorted, "the mesh has wedges or mixed shapes")
         };
-        Ok(wanted.map_or((geometry, best, reason), |rule| (geometry, rule, "as the case asks")))
+        let (rule, reason) = match wanted {
+            Some(rule) => (rule, "as the case asks"),
+            None if geometry == Geometry::Distorted => (Rule::NonSymmetric, reason),
+            None if all(&|cell| mesh.is_plain(cell)) => (Rule::Symmetric, reason),
+            None => (Rule::NonSymmetric, "the mesh has general cells"),
+        };
+        Ok(Self { geometry, rule, reason, is_stabilised: wanted.is_none(), is_two_point: false })
     }
 }

@@ -1,25 +1,29 @@
-//! Vertex blocks that are diagonal, as on a box with a diagonal tensor. Their elimination is one division a face,
+//! Vertex blocks that are diagonal, as in a box with a diagonal tensor. Their elimination is one division a face,
 //!
 //! ```text
 //! q = (p_a + rise_a − p_b − rise_b) / (M_a/ρ_a + M_b/ρ_b),
 //! ```
 //!
-//! the same for all its sub-faces, so such a mesh costs what a two-point code pays.
+//! the same for all its sub-faces, so such cells cost what a two-point code pays. The sub-faces at a cell's other
+//! vertices, if it has any, are left to the vertex blocks.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::boundary::STOPPED_LEAK;
 use super::corner::{CornerTerms, rise};
-use super::{CellFluxes, Condition, Medium, OpenFaces, OutflowPart, ReducedRows, State};
+use super::fluxes::CellFluxes;
+use super::rule::Geometry;
+use super::sides::{Beyond, Sides};
+use super::state::{Linearisation, OutflowPart, ReducedRows, State};
+use crate::kernels::sums::tabulate;
 use crate::linear::Rows;
-use crate::mesh::{Mesh, Shape};
+use crate::mesh::{FaceIndex, Shape};
 
 /// An entry of `M` this small beside its diagonal comes from round-off in the vertices.
 const ROUND_OFF: f64 = 1e-10;
 
-/// In place of a neighbour's face: an outer face that is open, or closed.
+/// In place of a neighbour's face: an outer face that is open, or one with no flux in this part.
 const OPEN: u8 = 6;
 const CLOSED: u8 = 7;
 
@@ -28,10 +32,14 @@ const CLOSED: u8 = 7;
 struct Across {
     index: [u32; 6],
     face: [u8; 6],
+    /// A bit for each of its corners that is at a diagonal vertex.
+    corners: u8,
 }
 
-pub(super) struct TwoPoint {
+pub struct TwoPoint {
     shape: Shape,
+    /// A bit for each corner of each face.
+    face_corners: [u8; 6],
     /// The diagonal of `M`, for owned and ghost cells.
     resistance: Vec<[f64; 3]>,
     /// `(s − c)·g` of the faces on the low side of each axis. Empty without gravity.
@@ -39,52 +47,89 @@ pub(super) struct TwoPoint {
     across: Vec<Across>,
 }
 
+/// The diagonal of `M`, if a cell is a parallelepiped in which that is all there is at any corner.
+fn diagonal(sides: &Sides, cell: usize) -> Option<[f64; 3]> {
+    let (mesh, medium) = (sides.mesh, sides.medium);
+    let is_parallelepiped =
+        || medium.scheme.geometry == Geometry::Parallelepipeds || mesh.cell(cell).is_parallelepiped();
+    if medium.at_corner.is_some() || sides.is_special(cell) || !is_parallelepiped() {
+        return None;
+    }
+    let m = CornerTerms::new(mesh, medium, cell, 0).resistance;
+    let is_round_off = |(i, j): (usize, usize)| m[i][j].powi(2) <= ROUND_OFF.powi(2) * m[i][i] * m[j][j];
+    [(1, 0), (2, 0), (2, 1)].into_iter().all(is_round_off).then_some([m[0][0], m[1][1], m[2][2]])
+}
+
 impl TwoPoint {
-    /// For a mesh of uniform parallelepipeds. `None` unless all its corner matrices are diagonal.
-    pub fn new(mesh: &Mesh, medium: &Medium, open: &OpenFaces) -> Option<Self> {
-        let terms = |cell: usize| CornerTerms::new(mesh, medium, cell, 0);
-        let mut resistance = vec![[0.0; 3]; mesh.count()];
-        let diagonal = resistance.par_iter_mut().enumerate().all(|(cell, diagonal)| {
-            let m = terms(cell).resistance;
-            *diagonal = [m[0][0], m[1][1], m[2][2]];
-            [(1, 0), (2, 0), (2, 1)].iter().all(|&(i, j)| m[i][j].powi(2) <= ROUND_OFF.powi(2) * m[i][i] * m[j][j])
-        });
-        if !diagonal {
-            return None;
+    /// This part, unless it has no vertex, and for each vertex of an owned cell whether it is left to the blocks.
+    pub fn new(sides: &Sides) -> (Option<Self>, Vec<bool>) {
+        let (mesh, medium) = (sides.mesh, sides.medium);
+        let may_have_some = medium.scheme.geometry != Geometry::Simplices;
+        if !may_have_some || (0..mesh.count()).into_par_iter().all(|cell| diagonal(sides, cell).is_none()) {
+            return (None, vec![true; mesh.owned_points]);
         }
-        let with_gravity = if medium.has_gravity() { mesh.count() } else { 0 };
-        let fall = (0..with_gravity).into_par_iter().map(|cell| terms(cell).fall).collect();
-        let faces = 2 * mesh.dimension;
-        let across = (0..mesh.owned).into_par_iter().map(|cell| {
-            let mut across = Across { index: [0; 6], face: [CLOSED; 6] };
-            for face in 0..faces {
-                if let Some(other) = mesh.neighbour(cell, face) {
-                    let leads_back = |back: &usize| mesh.neighbour(other as usize, *back) == Some(cell as u32);
-                    let back =
-                        std::iter::once(face ^ 1).chain(0..faces).find(leads_back).expect("neighbours are mutual");
-                    (across.index[face], across.face[face]) = (other, back as u8);
-                } else if let Some(first) = open.first_sub_face(cell, face) {
-                    (across.index[face], across.face[face]) = (first, OPEN);
+        let resistance = tabulate(mesh.count(), |cell| diagonal(sides, cell).unwrap_or_default());
+        let mut is_left = vec![false; mesh.points.len()];
+        for cell in (0..mesh.count()).filter(|&cell| resistance[cell] == [0.0; 3]) {
+            mesh.vertices(cell).iter().for_each(|&vertex| is_left[vertex as usize] = true);
+        }
+        is_left.truncate(mesh.owned_points);
+
+        let shape = if mesh.dimension == 2 { Shape::Quadrilateral } else { Shape::Hexahedron };
+        let mut face_corners = [0; 6];
+        for (bits, ring) in face_corners.iter_mut().zip(shape.faces()) {
+            *bits = ring.iter().map(|corner| 1 << corner).sum();
+        }
+        let fall = tabulate(if medium.has_gravity() { mesh.count() } else { 0 }, |cell| {
+            if resistance[cell] == [0.0; 3] { [0.0; 3] } else { CornerTerms::new(mesh, medium, cell, 0).fall }
+        });
+        let across = tabulate(mesh.owned, |cell| {
+            let diagonal = mesh.vertices(cell).iter().enumerate().filter(|(_, vertex)| !is_left[**vertex as usize]);
+            let mut across =
+                Across { index: [0; 6], face: [CLOSED; 6], corners: diagonal.map(|(corner, _)| 1 << corner).sum() };
+            for face in (0..6).filter(|&face| across.corners & face_corners[face] != 0) {
+                match sides.beyond(FaceIndex::new(cell, face)) {
+                    Beyond::Cell(other) => {
+                        let leads_back = |back: &usize| mesh.neighbour(other as usize, *back) == Some(cell as u32);
+                        let back = std::iter::once(face ^ 1).chain(0..2 * mesh.dimension).find(leads_back);
+                        (across.index[face], across.face[face]) = (other, back.expect("neighbours are mutual") as u8);
+                    }
+                    Beyond::Outside(sub_faces) => {
+                        (across.index[face], across.face[face]) = (sub_faces.start as u32, OPEN)
+                    }
+                    Beyond::Kept(_) | Beyond::Closed => {}
                 }
             }
             across
         });
-        let shape = if mesh.dimension == 2 { Shape::Quadrilateral } else { Shape::Hexahedron };
-        Some(Self { shape, resistance, fall, across: across.collect() })
+        (Some(Self { shape, face_corners, resistance, fall, across }), is_left)
     }
 
-    /// Sub-faces a face.
-    fn parts(&self) -> usize {
-        2 * (self.shape.dimension() - 1)
+    /// How many of a face's sub-faces are in this part.
+    #[inline(always)]
+    fn parts(&self, across: &Across, face: usize) -> f64 {
+        const BITS: [u8; 256] = {
+            let (mut bits, mut byte) = ([0; 256], 0);
+            while byte < 256 {
+                bits[byte] = byte.count_ones() as u8;
+                byte += 1;
+            }
+            bits
+        };
+        BITS[usize::from(across.corners & self.face_corners[face])].into()
+    }
+
+    /// Those sub-faces: each one's corner, and its place among the face's.
+    fn sub_faces(&self, across: &Across, face: usize) -> impl Iterator<Item = (usize, usize)> {
+        let corners = self.shape.faces()[face].iter().map(|&corner| corner as usize).zip(0..);
+        corners.filter(|(corner, _)| across.corners >> corner & 1 == 1)
     }
 
     #[inline(always)]
     fn rise(&self, state: &State, cell: usize, face: usize) -> f64 {
         let Some(fall) = self.fall.get(cell) else { return 0.0 };
-        rise(
-            state.density[cell] * if face.is_multiple_of(2) { fall[face / 2] } else { -fall[face / 2] },
-            state.compressibility,
-        )
+        let fall = if face.is_multiple_of(2) { fall[face / 2] } else { -fall[face / 2] };
+        rise(state.density[cell] * fall, state.compressibility)
     }
 
     /// The flux of each sub-face of an inner face. Seen from the other side, it is exactly the opposite.
@@ -99,32 +144,22 @@ impl TwoPoint {
 
     /// The flux of an open sub-face, and whether it is a leak at its floor.
     fn outer_flux(&self, state: &State, cell: usize, face: usize, sub_face: usize) -> (f64, bool) {
-        match state.conditions[sub_face] {
-            Condition::Outflow(flux) => (flux, false),
-            condition @ Condition::Pressure { outside, resistance, .. } => {
-                let drop = (state.pressure[cell] - outside) + self.rise(state, cell, face);
-                let flux = drop / (self.resistance[cell][face / 2] / state.density[cell] + resistance);
-                condition.least_outflow().filter(|&least| flux < least).map_or((flux, false), |least| (least, true))
-            }
-        }
+        let drop = |outside: f64| (state.pressure[cell] - outside) + self.rise(state, cell, face);
+        state.conditions[sub_face].two_point_outflow(drop, self.resistance[cell][face / 2] / state.density[cell])
     }
 
-    fn sub_faces(&self, across: &Across, face: usize) -> Range<usize> {
-        across.index[face] as usize..across.index[face] as usize + self.parts()
-    }
-
-    pub fn outflow(&self, state: State, part: OutflowPart) {
-        let parts = self.parts() as f64;
-        for (at, cell) in part.cells.enumerate() {
+    /// It overwrites the sums, so it comes before the other parts.
+    pub fn outflow(&self, state: State, part: &mut OutflowPart) {
+        for (at, cell) in part.cells.clone().enumerate() {
             let (across, mut net, mut gross) = (&self.across[cell], 0.0, 0.0);
             for face in 0..6 {
                 if across.face[face] < OPEN {
-                    let flux = parts * self.inner_flux(&state, cell, face, across);
+                    let flux = self.parts(across, face) * self.inner_flux(&state, cell, face, across);
                     (net, gross) = (net + flux, gross + flux.abs());
                 } else if across.face[face] == OPEN {
-                    for sub_face in self.sub_faces(across, face) {
+                    for sub_face in self.sub_faces(across, face).map(|(_, at)| across.index[face] as usize + at) {
                         let (flux, _) = self.outer_flux(&state, cell, face, sub_face);
-                        part.boundary[sub_face - part.first_sub_face] = flux;
+                        part.boundary.set(sub_face, flux);
                         (net, gross) = (net + flux, gross + flux.abs());
                     }
                 }
@@ -136,26 +171,21 @@ impl TwoPoint {
     pub fn fluxes(&self, state: State, cells: Range<usize>, into: &mut [CellFluxes]) {
         for (cell, fluxes) in cells.zip(into) {
             let across = &self.across[cell];
-            for (face, ring) in self.shape.faces().iter().enumerate() {
+            for face in 0..6 {
                 if across.face[face] < OPEN {
                     let flux = self.inner_flux(&state, cell, face, across);
-                    ring.iter().for_each(|&corner| fluxes[corner as usize][face / 2] = flux);
+                    self.sub_faces(across, face).for_each(|(corner, _)| fluxes[corner][face / 2] = flux);
                 } else if across.face[face] == OPEN {
-                    for (&corner, sub_face) in ring.iter().zip(self.sub_faces(across, face)) {
-                        fluxes[corner as usize][face / 2] = self.outer_flux(&state, cell, face, sub_face).0;
+                    for (corner, at) in self.sub_faces(across, face) {
+                        fluxes[corner][face / 2] =
+                            self.outer_flux(&state, cell, face, across.index[face] as usize + at).0;
                     }
                 }
             }
         }
     }
 
-    pub fn reduce(
-        &self,
-        cells: Range<usize>,
-        density: f64,
-        conditions: &[Condition],
-        leaks_at: Option<State>,
-    ) -> ReducedRows {
+    pub fn reduce(&self, cells: Range<usize>, at: Linearisation) -> ReducedRows {
         let most = 6 * cells.len();
         let mut rows = Rows { starts: vec![0], columns: Vec::with_capacity(most), values: Vec::with_capacity(most) };
         let mut row_sums = Vec::with_capacity(cells.len());
@@ -166,14 +196,13 @@ impl TwoPoint {
                 let here = self.resistance[cell][face / 2];
                 if across.face[face] < OPEN {
                     let there = self.resistance[across.index[face] as usize][across.face[face] as usize / 2];
-                    row[length] = (across.index[face], -density * self.parts() as f64 / (here + there));
+                    row[length] = (across.index[face], -at.density * self.parts(across, face) / (here + there));
                     length += 1;
                 } else if across.face[face] == OPEN {
-                    for sub_face in self.sub_faces(across, face) {
-                        if let Condition::Pressure { resistance, .. } = conditions[sub_face] {
-                            let stopped = leaks_at.is_some_and(|state| self.outer_flux(&state, cell, face, sub_face).1);
-                            row_sum += 1.0 / (here / density + resistance / if stopped { STOPPED_LEAK } else { 1.0 });
-                        }
+                    for sub_face in self.sub_faces(across, face).map(|(_, at)| across.index[face] as usize + at) {
+                        let is_stopped =
+                            at.leaks_at.is_some_and(|state| self.outer_flux(&state, cell, face, sub_face).1);
+                        row_sum += at.conditions[sub_face].two_point_slope(here / at.density, is_stopped);
                     }
                 }
             }

@@ -59,6 +59,20 @@ impl Halo {
         Self { comm: comm.clone(), owned, receives, sends: comm.exchange(wanted), work: RefCell::default() }
     }
 
+    /// The way back. Its owned entries are this one's ghosts, and its ghosts are their copies of this rank's entries,
+    /// in the order of [`Self::sends`].
+    pub fn reversed(&self) -> Self {
+        let mut end = 0;
+        let arrive = |(reader, list): &(usize, Vec<u32>)| {
+            end += list.len();
+            (*reader, end - list.len()..end)
+        };
+        let receives = self.sends.iter().map(arrive).collect();
+        let sends =
+            self.receives.iter().map(|(owner, run)| (*owner, (run.start as u32..run.end as u32).collect())).collect();
+        Self { comm: self.comm.clone(), owned: self.ghosts(), receives, sends, work: RefCell::default() }
+    }
+
     pub fn comm(&self) -> &Comm {
         &self.comm
     }

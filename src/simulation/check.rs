@@ -9,9 +9,10 @@ use super::words::{bytes, counted, grouped};
 use super::{describe, threads, warnings};
 use crate::case::{Case, MILLIDARCY};
 use crate::error::Result;
-use crate::flow::{Choice, Flow, Legend, Properties, Rocks, describe_group};
+use crate::flow::{Flow, Legend, Properties, Rocks, describe_group};
 use crate::kernels::sums::range;
 use crate::mesh::{Mesh, describe_point};
+use crate::mfmfe::{Geometry, Scheme};
 use crate::output::chart::number;
 use crate::parallel::Comm;
 
@@ -23,7 +24,7 @@ fn statistics(comm: &Comm, mesh: &Mesh, unit: f64, value: impl Fn(usize) -> f64)
 }
 
 /// Collective.
-fn describe_mesh(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, legend: &Legend, choice: Choice) {
+fn describe_mesh(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, legend: &Legend, scheme: Scheme) {
     let (quality, point) = (mesh.quality(comm), |point| describe_point(point, mesh.dimension));
     let shapes: Vec<_> =
         quality.shapes.iter().map(|(shape, count)| format!("{} of shape {}", grouped(*count), shape.name())).collect();
@@ -65,10 +66,9 @@ fn describe_mesh(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, legend: &
         };
         log.item("group", format_args!("{}: {}", describe_group(group), counted(comm.sum(count as u64), noun)));
     }
-    let bytes_a_cell = quality
-        .shapes
-        .iter()
-        .map(|&(shape, count)| count as f64 * memory::bytes_a_cell(case, shape, choice.has_parallelepipeds()));
+    let bytes_a_cell = quality.shapes.iter().map(|&(shape, count)| {
+        count as f64 * memory::bytes_a_cell(case, shape, scheme.geometry == Geometry::Parallelepipeds)
+    });
     let bytes_a_cell = bytes_a_cell.sum::<f64>() / mesh.total_cells as f64;
     let needed = bytes(memory::estimate(mesh.total_cells as f64, bytes_a_cell, comm.size()));
     log.item(
@@ -136,10 +136,10 @@ pub fn check(comm: &Comm, case: &Case, verbose: bool) -> Result<()> {
     let mut log = Log::new(verbose && comm.is_root());
     threads::start(comm, None);
     let domain = Domain::new(comm, case)?;
-    let SetUp { rocks, choice, properties, flow, record, notes } = SetUp::new(&domain, case, Instant::now())?;
+    let SetUp { rocks, scheme, properties, flow, record, notes } = SetUp::new(&domain, case, Instant::now())?;
 
-    describe::opening(&mut log, case, &record.summary, choice, &notes);
-    describe_mesh(comm, &mut log, case, &domain.mesh, &domain.legend, choice);
+    describe::opening(&mut log, case, &record.summary, scheme, &notes);
+    describe_mesh(comm, &mut log, case, &domain.mesh, &domain.legend, scheme);
     describe_rock(comm, &mut log, case, &domain.mesh, &rocks, &properties);
     describe_flow(comm, &mut log, case, &domain.mesh, &flow);
     warnings::print(&mut log, &warnings::gather(&domain, &flow));

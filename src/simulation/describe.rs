@@ -6,8 +6,9 @@ use super::log::Log;
 use super::record::Record;
 use super::warnings;
 use super::words::{bytes, counted, duration, grouped};
-use crate::case::{Case, Scheme, Time};
-use crate::flow::{BARRIER, Choice, Flow, Properties};
+use crate::case::{self, Case, Quadrature, Time};
+use crate::flow::{BARRIER, Flow, Properties};
+use crate::mfmfe::Scheme;
 use crate::output::chart::number;
 use crate::output::{Status, Summary};
 
@@ -15,12 +16,27 @@ fn time(case: &Case, t: f64) -> String {
     case.date_at(t).map_or(duration(t), |date| format!("{} ({date})", duration(t)))
 }
 
-/// What was changed or assumed on the user's behalf.
+/// From so many cells at a vertex, its block takes longer than the rest of a small run.
+const CROWDED: usize = 200;
+
+/// Collective. What was changed or assumed on the user's behalf.
 pub fn notes(case: &Case, properties: &Properties, flow: &Flow) -> Vec<String> {
     let mut notes = Vec::new();
     if properties.barriers > 0 {
         let cells = counted(properties.barriers, "cell");
         notes.push(format!("in {cells} the permeability is zero in one direction: raised to {BARRIER:e} of the cell's largest, as a barrier"));
+    }
+    if let inexact @ 1.. = flow.inexact_cells() {
+        let cells = counted(inexact, "general cell");
+        notes.push(format!(
+            "in {cells} the faces are too twisted for a uniform flow to be exact: a stable form is used instead"
+        ));
+    }
+    if let Some((cells, one)) = flow.crowded_vertex(CROWDED) {
+        notes.push(format!(
+            "{cells} cells meet at a vertex of {one}. Its cost grows with the cube of that number, so the run may be slow: \
+             remesh around that point"
+        ));
     }
     let given = flow.boundaries().skip(flow.boundaries().len() - case.boundaries.len());
     for (entry, _) in given.filter(|(_, extent)| extent.faces == 0.0) {
@@ -50,7 +66,7 @@ pub fn notes(case: &Case, properties: &Properties, flow: &Flow) -> Vec<String> {
     notes
 }
 
-pub fn opening(log: &mut Log, case: &Case, summary: &Summary, choice: Choice, notes: &[String]) {
+pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: Scheme, notes: &[String]) {
     log.line(format_args!("mfmfe-par {}: {}", summary.version, summary.title));
     let (ranks, threads) = (counted(summary.ranks as u64, "rank"), counted(summary.threads as u64, "thread"));
     log.item(
@@ -78,12 +94,20 @@ pub fn opening(log: &mut Log, case: &Case, summary: &Summary, choice: Choice, no
             ),
         );
     }
-    let auto = if case.solver.quadrature == crate::case::Quadrature::Auto { ", chosen by auto because" } else { "," };
-    log.item("quadrature", format_args!("{}{auto} {}", choice.rule.name(), choice.reason));
+    if scheme.is_two_point {
+        log.item("flux", format_args!("two-point, as the case asks"));
+    } else {
+        let auto = if case.solver.quadrature == Quadrature::Auto { ", chosen by auto because" } else { "," };
+        log.item("quadrature", format_args!("{}{auto} {}", scheme.rule.name(), scheme.reason));
+    }
+    if summary.general_cells > 0 {
+        let share = number(100.0 * summary.general_cells as f64 / summary.cells as f64, 2);
+        log.item("general", format_args!("{}, {share} % of the mesh", counted(summary.general_cells, "general cell")));
+    }
     match &case.time {
         Time::Steady => log.item("time", format_args!("steady")),
         Time::Transient(stepping) => {
-            let scheme = if stepping.scheme == Scheme::Bdf2 { "BDF2" } else { "backward Euler" };
+            let scheme = if stepping.scheme == case::Scheme::Bdf2 { "BDF2" } else { "backward Euler" };
             let steps = match (stepping.tolerance, stepping.step) {
                 (None, Some(step)) => format!("steps of {}", duration(step)),
                 (tolerance, _) => format!("steps adapted to an error of {:e}", tolerance.unwrap_or_default()),

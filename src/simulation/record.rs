@@ -6,8 +6,9 @@ use super::domain::Domain;
 use super::history::{self, Iterations, Row};
 use super::warnings;
 use crate::case::{Case, Measured, Observations, SourceKind, Trajectory};
-use crate::flow::{Arrays, Choice, Flow};
+use crate::flow::{Arrays, Flow};
 use crate::kernels::sums::range;
+use crate::mfmfe::Scheme;
 use crate::output::{Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
 use crate::parallel::{self, Comm};
 
@@ -49,7 +50,7 @@ impl<'a> Record<'a> {
     }
 
     /// Collective. Fills in what does not change during a run.
-    pub fn describe(&mut self, flow: &Flow, choice: Choice) {
+    pub fn describe(&mut self, flow: &Flow, scheme: Scheme) {
         let (comm, case, mesh) = (&self.domain.comm, self.case, &self.domain.mesh);
         let item = |name: &String, kind, position: &[f64]| {
             (name.clone(), Item { kind, position: position.to_vec(), misfit_unit: String::new() })
@@ -79,10 +80,11 @@ impl<'a> Record<'a> {
             cells: mesh.total_cells,
             volume: flow.volume(),
             pore_volume: flow.pore_volume(),
-            flux: "multipoint".into(),
+            flux: if scheme.is_two_point { "two-point" } else { "multipoint" }.into(),
+            general_cells: flow.general_cells(),
             ranks: comm.size(),
             threads: comm.max(rayon::current_num_threads() as u64) as usize,
-            quadrature: choice.rule.name().into(),
+            quadrature: scheme.rule.name().into(),
             imbalance: cells.max as f64 / cells.mean,
             halo_cells: spread(comm, mesh.ghosts.len() as u64),
             items: boundaries.chain(sources).chain(wells).chain(probes).collect(),

@@ -40,9 +40,9 @@ pub fn run_on(domain: &Domain, case: &Case, options: &Options, observer: &mut dy
     let mut log = Log::new(options.verbose && comm.is_root());
 
     // 3. Evaluate the rock and the conditions, and set up the fluxes.
-    let SetUp { choice, properties, mut flow, mut record, notes, .. } = SetUp::new(domain, case, began)?;
+    let SetUp { scheme, properties, mut flow, mut record, notes, .. } = SetUp::new(domain, case, began)?;
     record.summary.oversubscribed = threads::start(comm, options.threads);
-    describe::opening(&mut log, case, &record.summary, choice, &notes);
+    describe::opening(&mut log, case, &record.summary, scheme, &notes);
 
     // 4. Go on from the checkpoint, if there is one.
     let resumed = options.restart && observer.resume(&mut flow, &mut record)?;

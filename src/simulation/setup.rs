@@ -7,11 +7,12 @@ use super::domain::Domain;
 use super::record::Record;
 use crate::case::Case;
 use crate::error::Result;
-use crate::flow::{Choice, Flow, Properties, Rocks};
+use crate::flow::{Flow, Properties, Rocks, choose_scheme};
+use crate::mfmfe::Scheme;
 
 pub struct SetUp<'a> {
     pub rocks: Rocks<'a>,
-    pub choice: Choice,
+    pub scheme: Scheme,
     pub properties: Properties,
     pub flow: Flow<'a>,
     pub record: Record<'a>,
@@ -24,15 +25,15 @@ impl<'a> SetUp<'a> {
     pub fn new(domain: &'a Domain, case: &'a Case, began: Instant) -> Result<Self> {
         let (Domain { comm, mesh, legend, notes, .. }, start) = (domain, Instant::now());
         let mut record = Record::new(domain, case, began);
-        let (rocks, choice) = (Rocks::new(case, legend)?, Choice::new(comm, case, mesh)?);
+        let (rocks, scheme) = (Rocks::new(case, legend)?, choose_scheme(comm, case, mesh)?);
         let properties = rocks.properties(comm, mesh)?;
         record.seconds.mesh += start.elapsed().as_secs_f64();
 
         let start = Instant::now();
-        let flow = Flow::new(comm, case, mesh, (&rocks, &properties), choice)?;
+        let flow = Flow::new(comm, case, mesh, (&rocks, &properties), scheme)?;
         record.seconds.assembly += start.elapsed().as_secs_f64();
-        record.describe(&flow, choice);
+        record.describe(&flow, scheme);
         let notes = notes.iter().cloned().chain(describe::notes(case, &properties, &flow)).collect();
-        Ok(Self { rocks, choice, properties, flow, record, notes })
+        Ok(Self { rocks, scheme, properties, flow, record, notes })
     }
 }

@@ -4,6 +4,9 @@
 //! - `Ê^p`: the same at the mean of each cell's vertices.
 //! - `E^u`: the trapezoidal rule on the squares of the normal components of `Π_h u − u_h` at the corners.
 //! - `Ê^u`: `Σ_cells Σ_faces |E|/|e| ‖(u − u_h)·n‖²_e`.
+//!
+//! A cell with one flux for each face has no corners. Its `E^u` takes the faces' mean normal components instead, which
+//! share the cell's volume by their areas.
 
 use std::cell::RefCell;
 
@@ -13,9 +16,12 @@ use crate::flow::model::exact::Exact;
 use crate::flow::solve::equations::Equations;
 use crate::kernels::sums::sum;
 use crate::mesh::vector::{add_scaled, dot, norm, sub};
-use crate::mesh::{Cell, Point};
+use crate::mesh::{Cell, Mesh, Point};
 use crate::mfmfe::tensor::{self, Tensor};
-use crate::mfmfe::{CellFluxes, corner_volume, sub_face_area};
+use crate::mfmfe::{CellFluxes, Fluxes, corner_volume, sub_face_area};
+
+/// The exact flux is taken this far inside a cell: where the rock jumps at a face, the gradient must be this side's.
+const INSIDE: f64 = 1e-8;
 
 /// `E^p`, `Ê^p`, `E^u` and `Ê^u`. Checkpoints store them in this order.
 #[repr(C)]
@@ -53,19 +59,19 @@ thread_local! {
 }
 
 /// The squares of `E^p` and `Ê^p` in one cell.
-fn pressure_errors(cell: &Cell, exact: &Formula, t: f64, computed: f64, work: &mut Work) -> [f64; 2] {
+fn pressure_errors(mesh: &Mesh, cell: usize, exact: &Formula, t: f64, computed: f64, work: &mut Work) -> [f64; 2] {
     let Work { points, weights, values: [values, ..], .. } = work;
     points.clear();
     weights.clear();
-    cell.quadrature(3, |point, weight| {
+    mesh.quadrature(cell, 3, |point, weight| {
         points.push(point);
         weights.push(weight);
     });
-    points.push(cell.centre());
+    points.push(mesh.centre(cell));
     values.resize(points.len(), 0.0);
     exact.eval_many(points, t, values);
     let integral = weights.iter().zip(&*values).map(|(weight, value)| weight * (value - computed).powi(2)).sum();
-    [integral, cell.volume() * (values[weights.len()] - computed).powi(2)]
+    [integral, mesh.volume(cell) * (values[weights.len()] - computed).powi(2)]
 }
 
 /// The sub-face fluxes of `Π_h u`, which has the same moments `b` against the face's shape functions as `u`.
@@ -91,8 +97,7 @@ fn flux_errors(
     let centre = cell.centre();
     for face in 0..cell.shape.faces().len() {
         cell.face_quadrature(face, |point, area, shares| {
-            // Just inside: where the rock jumps at a face, the gradient must be that of this cell's side.
-            points.push(add_scaled(point, sub(centre, point), 1e-8));
+            points.push(add_scaled(point, sub(centre, point), INSIDE));
             on_faces.push((face, area, shares));
         });
     }
@@ -131,15 +136,52 @@ fn flux_errors(
     [errors[0], errors[1] * cell.volume()]
 }
 
+/// The same in a cell with one flux for each face, which is `thickness` thick.
+fn face_flux_errors(
+    mesh: &Mesh,
+    cell: usize,
+    (exact, permeability): (&[Formula], Option<&Tensor>),
+    t: f64,
+    fluxes: &[f64],
+    thickness: f64,
+) -> [f64; 2] {
+    let (centre, mut of_means, mut of_values, mut surface) = (mesh.centre(cell), 0.0, 0.0, 0.0);
+    for (face, flux) in mesh.faces(cell).zip(fluxes) {
+        let mut samples = Vec::new();
+        mesh.face_quadrature(face, |point, area| {
+            let inside = add_scaled(point, sub(centre, point), INSIDE);
+            let vector = std::array::from_fn(|axis| exact.get(axis).map_or(0.0, |formula| formula.eval(inside, t)));
+            samples.extend(
+                (area != [0.0; 3])
+                    .then(|| (norm(area), dot(permeability.map_or(vector, |k| tensor::apply(k, vector)), area))),
+            );
+        });
+        let size: f64 = samples.iter().map(|(area, _)| area).sum();
+        if size > 0.0 {
+            let computed = flux / thickness / size;
+            of_means += size * (samples.iter().map(|(_, passing)| passing).sum::<f64>() / size - computed).powi(2);
+            of_values +=
+                samples.iter().map(|(area, passing)| area * (passing / area - computed).powi(2)).sum::<f64>() / size;
+            surface += size;
+        }
+    }
+    [mesh.dimension as f64 * of_means / surface, of_values].map(|square| square * mesh.volume(cell))
+}
+
 /// Collective. The errors of the present state.
 pub fn errors(equations: &Equations, exact: &Exact, t: f64) -> Result<ErrorNorms> {
     let (mesh, state, datum, thickness) =
         (equations.model.mesh, equations.state(), equations.model.fluid.datum, equations.model.thickness);
-    let squares = equations.model.method.map_fluxes(state, |cell, fluxes| {
+    let squares = equations.model.method.map_fluxes(mesh, state, |cell, fluxes| {
         WORK.with_borrow_mut(|work| {
-            let (geometry, fluxes) = (mesh.cell(cell), fluxes.map(|corner| corner.map(|flux| flux / thickness)));
-            let [a, b] = pressure_errors(&geometry, &exact.given.pressure, t, datum + state.pressure[cell], work);
-            let [c, d] = flux_errors(&geometry, exact.flux(cell), t, &fluxes, work);
+            let [a, b] = pressure_errors(mesh, cell, &exact.given.pressure, t, datum + state.pressure[cell], work);
+            let [c, d] = match fluxes {
+                Fluxes::AtCorners(fluxes) => {
+                    let fluxes = fluxes.map(|corner| corner.map(|flux| flux / thickness));
+                    flux_errors(&mesh.cell(cell), exact.flux(cell), t, &fluxes, work)
+                }
+                Fluxes::ThroughFaces(fluxes) => face_flux_errors(mesh, cell, exact.flux(cell), t, fluxes, thickness),
+            };
             [a, b, c, d]
         })
     });

@@ -9,9 +9,10 @@ use crate::flow::model::Model;
 use crate::flow::model::rock::{Properties, Rocks};
 use crate::flow::model::sources::locate;
 use crate::flow::solve::equations::Equations;
-use crate::mesh::vector::{dot, sub};
+use crate::mesh::vector::{dot, scale, sub};
 use crate::mesh::{Mesh, Point};
-use crate::mfmfe::{CellFluxes, Medium, Rule, mean_flux_density, tensor};
+use crate::mfmfe::tensor::{self, Tensor};
+use crate::mfmfe::{CellFluxes, Fluxes, Medium, Rule, Scheme};
 use crate::parallel::Comm;
 
 /// A probe in one of this rank's cells.
@@ -20,8 +21,22 @@ struct Placed {
     cell: usize,
     /// `x − c`.
     offset: Point,
-    /// What each sub-face's flux adds to `(x − c)·K⁻¹ ρ u`.
-    drags: CellFluxes,
+    /// `K⁻¹ (x − c)` over the thickness, with the cell's mean permeability and with that of each corner.
+    mean_drag: Point,
+    corner_drags: [Point; 8],
+}
+
+impl Placed {
+    /// `(x − c)·K⁻¹ ρ u`.
+    fn drag(&self, mesh: &Mesh, fluxes: Fluxes) -> f64 {
+        let Fluxes::AtCorners(corners) = fluxes else { return dot(fluxes.mean(mesh, self.cell), self.mean_drag) };
+        let of_corner = |corner: usize| {
+            let mut alone = CellFluxes::default();
+            alone[corner] = corners[corner];
+            dot(Fluxes::AtCorners(&alone).mean(mesh, self.cell), self.corner_drags[corner])
+        };
+        (0..mesh.shape(self.cell).vertex_count()).map(of_corner).sum()
+    }
 }
 
 pub struct Probes {
@@ -37,40 +52,37 @@ impl Probes {
         case: &Case,
         mesh: &Mesh,
         (rocks, properties): (&Rocks, &Properties),
-        rule: Rule,
+        scheme: Scheme,
     ) -> Result<Self> {
         let found = locate(comm, mesh, case.probes.iter().map(|probe| (probe.at, &probe.origin)))?;
         let mine = found.into_iter().enumerate().filter(|(_, found)| found.rank == comm.rank());
         let placed = mine.map(|(probe, found)| {
-            let (cell, geometry) = (found.cell, mesh.cell(found.cell));
-            let (offset, mut drags) = (sub(case.probes[probe].at, geometry.centre()), CellFluxes::default());
-            for corner in 0..geometry.shape.vertex_count() {
-                let permeability = match rule {
-                    Rule::Symmetric => rocks.at_corner(mesh, cell, Medium::corner_point(&geometry, corner)),
-                    Rule::NonSymmetric => properties.permeability[cell],
-                };
-                let drag = tensor::apply(&tensor::inverse(&permeability, mesh.dimension), offset);
-                for edge in 0..mesh.dimension {
-                    let mut unit = CellFluxes::default();
-                    unit[corner][edge] = 1.0 / case.mesh.thickness;
-                    drags[corner][edge] = dot(mean_flux_density(&geometry, &unit), drag);
+            let (cell, thickness) = (found.cell, case.mesh.thickness);
+            let offset = sub(case.probes[probe].at, mesh.centre(cell));
+            let drag = |k: &Tensor| scale(tensor::apply(&tensor::inverse(k, mesh.dimension), offset), 1.0 / thickness);
+            let mean_drag = drag(&properties.permeability[cell]);
+            let mut corner_drags = [mean_drag; 8];
+            if scheme.rule == Rule::Symmetric && mesh.is_plain(cell) {
+                let geometry = mesh.cell(cell);
+                for corner in 0..geometry.shape.vertex_count() {
+                    corner_drags[corner] = drag(&rocks.at_corner(mesh, cell, Medium::corner_point(&geometry, corner)));
                 }
             }
-            Placed { probe, cell, offset, drags }
+            Placed { probe, cell, offset, mean_drag, corner_drags }
         });
         Ok(Self { placed: placed.collect(), pressures: vec![0.0; case.probes.len()] })
     }
 
     /// Collective. Brings [`Self::pressures`] up to date.
     pub fn read(&mut self, equations: &Equations) {
-        let (Model { comm, fluid, method, .. }, state) = (&equations.model, equations.state());
+        let (Model { comm, mesh, fluid, method, .. }, state) = (&equations.model, equations.state());
         self.pressures.fill(0.0);
-        for &Placed { probe, cell, offset, drags } in &self.placed {
-            let (fluxes, density) = (method.cell_fluxes(state, cell), state.density[cell]);
-            let drag: f64 =
-                fluxes.as_flattened().iter().zip(drags.as_flattened()).map(|(flux, drag)| flux * drag).sum();
-            let rise = density * dot(fluid.gravity, offset) - fluid.viscosity * drag / density;
-            self.pressures[probe] = state.pressure[cell] + rise;
+        for placed @ &Placed { probe, cell, offset, .. } in &self.placed {
+            let density = state.density[cell];
+            method.with_fluxes(mesh, state, cell, |fluxes| {
+                let rise = density * dot(fluid.gravity, offset) - fluid.viscosity * placed.drag(mesh, fluxes) / density;
+                self.pressures[probe] = state.pressure[cell] + rise;
+            });
         }
         comm.sum_each(&mut self.pressures);
     }

@@ -8,7 +8,7 @@ use crate::formats::MeshGroup;
 use crate::kernels::sums::{CHUNK, tabulate};
 use crate::mesh::vector::{dot, norm, sub};
 use crate::mesh::{FaceIndex, Mesh, describe_point};
-use crate::mfmfe::{Condition, OpenFaces, SubFace};
+use crate::mfmfe::{CellKinds, Condition, OpenFaces, SubFace};
 use crate::parallel::Comm;
 use rayon::prelude::*;
 
@@ -57,7 +57,13 @@ fn is_exact(entry: &Boundary) -> bool {
 
 impl<'a> Boundaries<'a> {
     /// Collective. Finds the open faces. Call [`Self::set_time`] next.
-    pub fn new(comm: &Comm, case: &'a Case, mesh: &Mesh, groups: &[MeshGroup]) -> Result<(Self, OpenFaces)> {
+    pub fn new(
+        comm: &Comm,
+        case: &'a Case,
+        mesh: &Mesh,
+        kinds: &CellKinds,
+        groups: &[MeshGroup],
+    ) -> Result<(Self, OpenFaces)> {
         let implied = case.exact.as_ref().filter(|_| !case.boundaries.iter().any(is_exact)).map(|exact| Boundary {
             origin: exact.origin.clone(),
             name: None,
@@ -82,7 +88,7 @@ impl<'a> Boundaries<'a> {
             winners.iter_mut().zip(selected).filter(|(_, is)| *is).for_each(|(winner, _)| *winner = Some(index as u32));
         }
         let open = faces.iter().zip(&winners).filter_map(|(face, winner)| winner.map(|_| *face));
-        let open = OpenFaces::new(mesh, case.mesh.thickness, open);
+        let open = OpenFaces::new(mesh, kinds, case.mesh.thickness, open);
         let faces: Vec<_> = faces.iter().zip(winners).filter_map(|(face, winner)| Some((winner?, *face))).collect();
 
         let (mut extents, mut last_face) = (vec![Extent::default(); entries.len()], None);

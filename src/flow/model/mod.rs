@@ -9,10 +9,12 @@ pub mod sources;
 pub mod storage;
 
 use fluid::Fluid;
+use rock::Rocks;
 use storage::Storage;
 
+use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::mfmfe::Method;
+use crate::mfmfe::{Barriers, Medium, Method, Scheme};
 use crate::parallel::{Comm, Halo};
 
 /// All that stays the same through a run.
@@ -25,4 +27,25 @@ pub struct Model<'a> {
     pub fluid: Fluid,
     pub method: Method,
     pub storage: Storage,
+    /// What the method was made from. The permeabilities are large, so they are evaluated again if they are needed.
+    pub rocks: Rocks<'a>,
+    pub scheme: Scheme,
+    pub barriers: Barriers,
+}
+
+impl Model<'_> {
+    /// Collective. See [`Method::add_guide`].
+    pub fn add_guide(&mut self) -> Result<()> {
+        let permeability = &self.rocks.properties(&self.comm, self.mesh)?.permeability;
+        let (Fluid { viscosity, gravity, .. }, scheme, thickness) = (self.fluid, self.scheme, self.thickness);
+        let medium =
+            Medium { scheme, permeability, at_corner: None, barriers: &self.barriers, viscosity, thickness, gravity };
+        self.method.add_guide(self.mesh, &medium);
+        Ok(())
+    }
+
+    /// Whether the case asks for the non-symmetric rule in cells where a false mode can grow.
+    pub fn may_be_unstable(&self) -> bool {
+        self.method.kinds().unstable.is_some()
+    }
 }

@@ -45,6 +45,7 @@ pub struct Properties {
 }
 
 /// The case's rock and regions.
+#[derive(Clone)]
 pub struct Rocks<'a> {
     case: &'a Case,
     pub legend: &'a Legend,
@@ -152,9 +153,9 @@ impl<'a> Rocks<'a> {
             return self.permeability_at(rock, piece, cell, [0.0; 3]);
         }
         // As offsets from the value at the centre, so that the mean of a constant is that constant.
-        let geometry = piece.cell(cell);
-        let (centre, mut sum, mut volume) = (self.permeability_at(rock, piece, cell, geometry.centre()), [0.0; 6], 0.0);
-        geometry.quadrature(2, |point, weight| {
+        let (centre, mut sum, mut volume) =
+            (self.permeability_at(rock, piece, cell, piece.centre(cell)), [0.0; 6], 0.0);
+        piece.quadrature(cell, 2, |point, weight| {
             let k = self.permeability_at(rock, piece, cell, point);
             (0..6).for_each(|n| sum[n] += weight * (k[n] - centre[n]));
             volume += weight;
@@ -252,7 +253,7 @@ impl<'a> Rocks<'a> {
             return Ok(false);
         }
         let find = |cell: usize, test: &dyn Fn(&Tensor) -> bool| {
-            let geometry = mesh.cell(cell);
+            let geometry = mesh.is_plain(cell).then(|| mesh.cell(cell))?;
             let at = |corner| self.at_corner(mesh, cell, Medium::corner_point(&geometry, corner));
             (0..geometry.shape.vertex_count()).map(at).find(test)
         };

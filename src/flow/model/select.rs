@@ -60,6 +60,7 @@ fn unknown(origin: &Origin, groups: &[MeshGroup], wanted: &GroupName, of_cells: 
     origin.error(format!("the mesh has no group of {kind} {name}{mistaken}{hint} {there_are}"))
 }
 
+#[derive(Clone)]
 pub struct CellSelector<'a> {
     /// Sorted. `None` admits all.
     tags: Option<Vec<u32>>,

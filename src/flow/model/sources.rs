@@ -63,15 +63,14 @@ impl Entry {
                 points.clear();
                 weights.clear();
                 for (at, &cell) in cells.iter().enumerate() {
-                    let geometry = mesh.cell(cell as usize);
                     let mut visit = |point, weight| {
                         points.push(point);
                         weights.push((at, weight));
                     };
                     if self.field.varies_within_cell() {
-                        geometry.quadrature(3, visit)
+                        mesh.quadrature(cell as usize, 3, visit)
                     } else {
-                        visit([0.0; 3], geometry.volume())
+                        visit([0.0; 3], mesh.volume(cell as usize))
                     }
                 }
                 values.resize(points.len(), 0.0);

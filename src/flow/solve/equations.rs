@@ -62,6 +62,16 @@ impl<'a> Equations<'a> {
         self.fluxes.are_current = false;
     }
 
+    /// Collective. Sets `ψ` in the owned cells, and gives the kept faces a first guess.
+    pub fn set_cells(&mut self, pseudo: impl Fn(usize) -> f64 + Sync) {
+        let (owned, fluid) = (self.model.mesh.owned, self.model.fluid);
+        self.change(|row, old, _| if row < owned { pseudo(row) } else { old });
+        if self.model.method.has_kept_faces() {
+            let guess = self.model.method.guess_face_pressures(self.model.mesh, self.state(), fluid.gravity);
+            self.change(|row, old, _| row.checked_sub(owned).map_or(old, |face| fluid.pseudo_pressure(guess[face])));
+        }
+    }
+
     /// The largest `|ψ|` of all ranks.
     pub fn largest_pseudo(&self) -> f64 {
         self.pressures.largest()
@@ -162,10 +172,12 @@ impl<'a> Equations<'a> {
             matches!(condition, Condition::Outflow(0.0) | Condition::Pressure { outside: 0.0, .. })
         };
         self.largest_pseudo() == 0.0
+            && !self.model.method.has_kept_faces()
             && self.model.fluid.gravity == [0.0; 3]
             && self.conditions.boundaries.conditions.iter().all(is_idle)
     }
 
+    /// Collective.
     fn update_fluxes(&mut self) {
         if std::mem::replace(&mut self.fluxes.are_current, true) {
             return;

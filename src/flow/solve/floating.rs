@@ -7,9 +7,7 @@ use crate::case::{BoundaryKind, Case, Time};
 use crate::error::{Error, Result};
 use crate::flow::model::Model;
 use crate::flow::model::sources::Sources;
-use crate::flow::model::storage::Storage;
 use crate::flow::wells::controls::{Mode, Well, Wells};
-use crate::mesh::Mesh;
 use crate::mfmfe::Condition;
 use crate::parallel::Comm;
 
@@ -27,7 +25,7 @@ pub struct Supplies<'a> {
 
 /// The floating groups of one state.
 pub struct FloatingGroups {
-    /// For each owned cell its group, or `u32::MAX` if it is held.
+    /// For each of this rank's unknowns its group, or `u32::MAX` if it is held.
     pub group_of: Vec<u32>,
     groups: Vec<FloatingGroup>,
     /// Why the state is one of many, unless a well comes to its limit before it converges.
@@ -42,6 +40,7 @@ struct FloatingGroup {
 
 /// The connected parts of the mesh.
 struct Parts {
+    /// Of each owned cell, and then of each kept face.
     of_cell: Vec<u32>,
     /// Whether each part can store fluid.
     stores: Vec<bool>,
@@ -141,11 +140,14 @@ impl Tally {
 
 impl Floating {
     /// Collective. Looks for parts only if the case has a steady solve or a cell that stores nothing.
-    pub fn new(comm: &Comm, case: &Case, mesh: &Mesh, storage: &Storage, wells: &Wells) -> Self {
+    pub fn new(case: &Case, model: &Model, wells: &Wells) -> Self {
+        let Model { comm, mesh, storage, method, .. } = model;
         let stores = |cell: usize| storage.capacity(cell, 0.0) > 0.0;
         let steady = matches!(case.time, Time::Steady) || case.initial.steady;
         let parts = (steady || !comm.all((0..mesh.owned).all(stores))).then(|| {
-            let (count, of_cell) = mesh.components(comm);
+            let (count, mut of_cell) = mesh.components(comm);
+            let of_faces: Vec<_> = method.cells_of_kept_faces().iter().map(|&cell| of_cell[cell as usize]).collect();
+            of_cell.extend(of_faces);
             let mut storing = vec![0_u8; count];
             (0..mesh.owned).filter(|&cell| stores(cell)).for_each(|cell| storing[of_cell[cell] as usize] = 1);
             comm.max_each(&mut storing);

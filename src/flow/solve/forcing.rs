@@ -23,6 +23,8 @@ const SUM_MARGIN: f64 = 0.3;
 /// A solve for accuracy alone aims this far below the share that the error must fall to, but at no less than this.
 const ERROR_MARGIN: f64 = 0.1;
 const TIGHTEST_REFINEMENT: f64 = 1e-5;
+/// An exact solve aims at this share of the residual.
+const EXACT: f64 = 1e-13;
 
 pub struct Forcing {
     /// The share of a residual that an exact linear solve would leave, as last seen.
@@ -59,6 +61,10 @@ impl Forcing {
             norm: useful.max(possible).min(loosest),
             sum: if may_be_last { SUM_MARGIN * goals.sum } else { f64::INFINITY },
         }
+    }
+
+    pub fn aim_exactly(residual: &Residual) -> Goals {
+        Goals { norm: EXACT * residual.norm, sum: f64::INFINITY }
     }
 
     /// The same where the residual is small enough, but the error must still fall to `share` of itself.

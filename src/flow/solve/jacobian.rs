@@ -6,16 +6,16 @@ use std::time::Instant;
 
 use super::effort::Effort;
 use super::equations::Equations;
-use super::links::{Links, Role};
+use super::links::{Role, well_links};
 use super::refresh::{CouplingInputs, RowSumInputs, have_drifted};
 use super::residual::{Anchor, Stiffness};
 use crate::case;
 use crate::error::Result;
 use crate::flow::model::Model;
-use crate::flow::wells::controls::Mode;
+use crate::flow::wells::controls::{Mode, Well};
 use crate::kernels::sums::{largest, tabulate};
-use crate::linear::{Couplings, Precision, Preconditioner, Settings, Solver};
-use crate::mfmfe::Condition;
+use crate::linear::{Precision, Preconditioner, Settings, Solver};
+use crate::mfmfe::{Condition, Linearisation, Matrix, RowSize};
 
 pub struct Jacobian {
     pub solver: Solver,
@@ -83,29 +83,26 @@ impl Jacobian {
         leaks_stop: bool,
         effort: &mut Effort,
     ) -> Result<Self> {
-        let (start, Model { comm, method, fluid, .. }, state) = (Instant::now(), &equations.model, equations.state());
-        let links = Links::new(equations);
-        let mut couplings = Couplings::new(links.halo.clone(), precision);
-        let mut stiffness = Stiffness { rows: Vec::with_capacity(equations.pseudo().len()), anchors: Vec::new() };
+        let (start, Model { comm, mesh, method, fluid, .. }, state) =
+            (Instant::now(), &equations.model, equations.state());
+        let (links, unknowns) = (well_links(equations), equations.pseudo().len());
         let leaks_at = (leaks_stop && equations.conditions.boundaries.have_floors()).then_some(state);
-        method.reduce(fluid.density, state.conditions, leaks_at, |reduced| {
-            let (first, rows) = (stiffness.rows.len(), &reduced.couplings);
-            for (row, (ends, &sum)) in (first..).zip(rows.starts.windows(2).zip(&reduced.row_sums)) {
-                let values = &rows.values[ends[0] as usize..ends[1] as usize];
-                stiffness.rows.push(values.iter().fold(sum.abs(), |size, value| size + value.abs()) as f32);
+        let at = Linearisation { density: fluid.density, conditions: state.conditions, leaks_at };
+        let mut stiffness = Stiffness { rows: Vec::with_capacity(unknowns + links.rows), anchors: Vec::new() };
+        let Matrix { couplings, guide } =
+            method.matrix(comm, mesh, at, &links, precision, |RowSize { row, sum, magnitude }| {
+                stiffness.rows.push(magnitude as f32);
                 stiffness.anchors.extend((sum != 0.0).then_some(Anchor { row, sum }));
-            }
-            couplings.push(links.add_to(first, reduced.couplings));
-        });
-        couplings.push(links.rows);
-        for well in equations.conditions.wells.list.iter().filter(|well| well.mode != Mode::Shut) {
+            });
+        let is_unlinked = |well: &&Well| well.mode != Mode::Shut && Role::of(well) != Role::Row;
+        for well in equations.conditions.wells.list.iter().filter(is_unlinked) {
             for link in well.bore.on_rank(comm.rank()) {
                 stiffness.rows[link.cell] += link.index as f32;
                 let anchor = Anchor { row: link.cell, sum: link.index };
                 stiffness.anchors.extend((Role::of(well) == Role::Anchor).then_some(anchor));
             }
         }
-        let sums = row_sums(equations, span, links.halo.owned(), &stiffness);
+        let sums = row_sums(equations, span, unknowns + links.rows, &stiffness);
         effort.assembly += start.elapsed().as_secs_f64();
 
         let start = Instant::now();
@@ -114,8 +111,12 @@ impl Jacobian {
             case::Preconditioner::Jacobi => Preconditioner::Jacobi,
             case::Preconditioner::Hypre => Preconditioner::Hypre,
         };
-        let solver =
-            Solver::new(couplings, &sums, Settings { symmetric: method.is_symmetric(), precision, preconditioner })?;
+        let solver = Solver::new(
+            couplings,
+            guide,
+            &sums,
+            Settings { symmetric: method.is_symmetric(), precision, preconditioner },
+        )?;
         effort.linear_setup += start.elapsed().as_secs_f64();
         Ok(Self {
             solver,
@@ -124,6 +125,20 @@ impl Jacobian {
             row_sum_inputs: row_sum_inputs(equations, span),
             row_sums: rounded(&sums),
         })
+    }
+
+    /// Collective. Holds the cells and the wells, so that a solve moves only the kept faces.
+    pub fn hold_cells(&mut self, equations: &Equations) -> Result<()> {
+        /// So many times its own stiffness, on a row's diagonal, holds it.
+        const HELD: f64 = 1e6;
+        let (faces, mut sums) = (equations.model.mesh.owned..equations.pseudo().len(), vec![0.0; self.rows()]);
+        self.stiffness.anchors.iter().for_each(|anchor| sums[anchor.row] += anchor.sum);
+        let largest = equations.model.comm.max(self.stiffness.rows.iter().copied().fold(0.0, f32::max));
+        for (row, &size) in self.stiffness.rows.iter().enumerate().filter(|(row, _)| !faces.contains(row)) {
+            sums[row] += HELD * f64::from(if size > 0.0 { size } else { largest });
+        }
+        (self.row_sum_inputs.span, self.row_sums) = (Some(0.0), rounded(&sums));
+        self.solver.set_row_sums(&sums)
     }
 
     /// This rank's unknowns, and then its wells that have a row.
@@ -168,6 +183,6 @@ impl Jacobian {
         let (Model { comm, storage, mesh, .. }, pseudo) = (&equations.model, equations.pseudo());
         let Some(span) = span else { return f64::INFINITY };
         let [bound] = largest(mesh.owned, |cell| [deficit[cell] * span / storage.capacity(cell, pseudo[cell])]);
-        comm.max(if deficit.len() > mesh.owned { f64::INFINITY } else { bound })
+        comm.max(if equations.model.method.has_kept_faces() { f64::INFINITY } else { bound })
     }
 }

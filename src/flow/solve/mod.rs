@@ -1,6 +1,6 @@
 //! The discrete equations of one step or of a steady state, and Newton's method for them.
 //!
-//! Start at `equations.rs` for what is solved, and at `newton.rs` for how. Each choice that Newton's method makes is a
+//! Start at `equations.rs` for what is solved, and at `newton` for how. Each choice that Newton's method makes is a
 //! small type with a file of its own.
 
 mod acceleration;

@@ -10,6 +10,16 @@ const PATIENCE: usize = 10;
 /// So many stalled iterations in a row, in double precision, show that nothing more can be gained.
 const STUCK: usize = 3;
 
+/// From this contrast between the rows, a loose solve can leave the cells behind a seal anywhere.
+const SEALED: f64 = 1e6;
+/// The next iteration mends that, unless the density has changed by this share.
+const LARGE_CHANGE: f64 = 0.5;
+
+/// Whether an update that changes the density by this share, at most, must be solved for again, exactly.
+pub fn needs_exact_solve(density_change: f64, contrast: impl FnOnce() -> f64) -> bool {
+    density_change > LARGE_CHANGE && contrast() > SEALED
+}
+
 pub struct WorkingPrecision(Precision);
 
 impl WorkingPrecision {
@@ -39,6 +49,12 @@ impl WorkingPrecision {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_large_change_behind_a_seal_is_solved_for_again() {
+        assert!(needs_exact_solve(3.0, || 1e9));
+        assert!(!needs_exact_solve(3.0, || 1e3) && !needs_exact_solve(0.01, || 1e9));
+    }
 
     #[test]
     fn stalls_are_blamed_on_rounding_sooner_where_the_density_is_uniform() {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::flow::model::Model;
-use crate::kernels::sums::CHUNK;
+use crate::kernels::sums::{CHUNK, update};
 use crate::mfmfe::{Condition, State};
 
 /// In round-off, `|ψ|` counts as at least this share of the largest that it has been. Otherwise a state that comes
@@ -11,26 +11,30 @@ use crate::mfmfe::{Condition, State};
 const REMEMBERED: f64 = 1e-4;
 
 pub struct Pressures {
-    /// All three are of the owned cells, and then of the ghosts.
+    /// Of this rank's cells, and then of its kept faces.
     pseudo: Vec<f64>,
+    /// Of the ghost cells.
+    ghost_pseudo: Vec<f64>,
+    /// These two are of the owned cells, and then of the ghosts.
     pressure: Vec<f64>,
     density: Vec<f64>,
-    owned: usize,
-    /// The largest `|ψ|` of all ranks.
+    face_pressure: Vec<f64>,
+    /// The largest `|ψ|` of all ranks' cells.
     largest: f64,
     /// See [`REMEMBERED`].
     least: f64,
 }
 
 impl Pressures {
-    /// All at the datum.
+    /// Call [`Self::change`] next.
     pub fn new(model: &Model) -> Self {
         let count = model.mesh.count();
         Self {
-            pseudo: vec![0.0; count],
+            pseudo: vec![0.0; model.method.unknowns()],
+            ghost_pseudo: vec![0.0; count - model.mesh.owned],
             pressure: vec![0.0; count],
             density: vec![model.fluid.density; count],
-            owned: model.mesh.owned,
+            face_pressure: Vec::new(),
             largest: 0.0,
             least: 0.0,
         }
@@ -38,10 +42,10 @@ impl Pressures {
 
     /// This rank's unknowns.
     pub fn pseudo(&self) -> &[f64] {
-        &self.pseudo[..self.owned]
+        &self.pseudo
     }
 
-    /// The largest `|ψ|` of all ranks.
+    /// The largest `|ψ|` of all ranks' cells.
     pub fn largest(&self) -> f64 {
         self.largest
     }
@@ -58,25 +62,26 @@ impl Pressures {
 
     /// All that the fluxes depend on.
     pub fn state<'a>(&'a self, model: &Model, conditions: &'a [Condition]) -> State<'a> {
-        let compressibility = model.fluid.compressibility;
-        State { pressure: &self.pressure, density: &self.density, compressibility, conditions }
+        let Self { pressure, density, face_pressure, .. } = self;
+        State { pressure, density, face_pressure, compressibility: model.fluid.compressibility, conditions }
     }
 
     /// Collective. Sets each of this rank's unknowns to `new(its index, its value)`.
     pub fn change(&mut self, model: &Model, new: impl Fn(usize, f64) -> f64 + Sync) {
-        let (Self { pseudo, pressure, density, owned, .. }, fluid) = (&mut *self, model.fluid);
-        let runs = (
-            pseudo[..*owned].par_chunks_mut(CHUNK),
-            pressure[..*owned].par_chunks_mut(CHUNK),
-            density[..*owned].par_chunks_mut(CHUNK),
-        );
+        let (fluid, owned) = (model.fluid, model.mesh.owned);
+        let (of_cells, of_faces) = self.pseudo.split_at_mut(owned);
+        let (pressure, ghost_pressure) = self.pressure.split_at_mut(owned);
+        let (density, ghost_density) = self.density.split_at_mut(owned);
+        let runs = (of_cells.par_chunks_mut(CHUNK), pressure.par_chunks_mut(CHUNK), density.par_chunks_mut(CHUNK));
         let largest = runs.into_par_iter().enumerate().map(|(chunk, (pseudo, pressure, density))| {
             pseudo.iter_mut().enumerate().for_each(|(at, pseudo)| *pseudo = new(chunk * CHUNK + at, *pseudo));
             fluid.fill(pseudo, pressure, density)
         });
-        let largest = model.comm.max(largest.reduce(|| 0.0, f64::max));
-        model.halo.update(pseudo);
-        fluid.fill(&pseudo[*owned..], &mut pressure[*owned..], &mut density[*owned..]);
-        self.largest = largest;
+        self.largest = model.comm.max(largest.reduce(|| 0.0, f64::max));
+        model.halo.update_during(of_cells, &mut self.ghost_pseudo, |_| ());
+        fluid.fill(&self.ghost_pseudo, ghost_pressure, ghost_density);
+
+        update(of_faces, |face, pseudo| *pseudo = new(owned + face, *pseudo));
+        model.method.face_pressures(of_faces.iter().map(|&pseudo| fluid.pressure(pseudo)), &mut self.face_pressure);
     }
 }

@@ -39,7 +39,7 @@ pub struct RowSumInputs {
 
 impl RowSumInputs {
     pub fn serve(&self, now: &Self) -> bool {
-        let same_span = now.span.zip(self.span).map_or(now.span == self.span, |(a, b)| (a / b - 1.0).abs() < SAME_SPAN);
+        let same_span = now.span.zip(self.span).map_or(now.span == self.span, |(a, b)| (a - b).abs() < SAME_SPAN * b);
         same_span && self.floating_groups == now.floating_groups
     }
 }

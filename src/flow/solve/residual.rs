@@ -2,6 +2,7 @@
 
 use super::balance::Balance;
 use crate::kernels::f64x8::F64x8;
+use crate::kernels::sums::range;
 use crate::parallel::Comm;
 
 /// The relative error of a term that has been through a few operations.
@@ -120,6 +121,14 @@ pub struct Stiffness {
     pub rows: Vec<f32>,
     /// The rows that a given pressure holds, and so have a sum.
     pub anchors: Vec<Anchor>,
+}
+
+impl Stiffness {
+    /// Collective. The stiffest of the first `cells` rows over the softest.
+    pub fn contrast(&self, comm: &Comm, cells: usize) -> f64 {
+        let sizes = self.rows[..cells].iter().filter(|&&size| size > 0.0).map(|&size| size.into());
+        range(comm, sizes).map_or(1.0, |[softest, stiffest]| stiffest / softest)
+    }
 }
 
 #[derive(Clone, Copy)]

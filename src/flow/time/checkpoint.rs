@@ -70,8 +70,10 @@ impl Flow<'_> {
         self.earlier = STATES.into_iter().map_while(|name| fields.remove(name)).collect();
         self.earlier.iter_mut().for_each(|state| update(state, |_, value| *value = fluid.pseudo_pressure(*value)));
         let (now, earlier_states, time) = (self.earlier.remove(0), self.earlier.len(), self.time());
-        self.equations.change(|cell, _, _| now[cell]);
+        self.equations.set_cells(|cell| now[cell]);
         self.equations.set_time(time)?;
+        self.equations.solve_wells();
+        self.newton.balance_faces(&mut self.equations)?;
         self.initial =
             self.tracks_change().then(|| fields.remove(INITIAL).unwrap_or_else(|| self.pressures().to_vec()));
         self.clock().keep_only(earlier_states);

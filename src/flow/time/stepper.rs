@@ -9,7 +9,7 @@ use crate::flow::measure::norms::{self, ErrorNorms};
 use crate::flow::measure::probes::Probes;
 use crate::flow::model::exact::Exact;
 use crate::flow::model::rock::{Properties, Rocks};
-use crate::flow::setup::{self, Choice};
+use crate::flow::setup;
 use crate::flow::solve::equations::Equations;
 use crate::flow::solve::newton::{Newton, Outcome};
 use crate::flow::solve::residual::Residual;
@@ -17,6 +17,7 @@ use crate::flow::solve::terms::Accumulation;
 use crate::flow::wells::controls::{Mode, Well};
 use crate::kernels::sums::{largest, sum, tabulate, update};
 use crate::mesh::Mesh;
+use crate::mfmfe;
 use crate::parallel::Comm;
 
 /// A change below this share of the pressures is round-off or the solver's tolerance, and has no error to speak of.
@@ -69,14 +70,14 @@ impl<'a> Flow<'a> {
         comm: &Comm,
         case: &'a Case,
         mesh: &'a Mesh,
-        rock: (&Rocks, &Properties),
-        choice: Choice,
+        rock: (&Rocks<'a>, &Properties),
+        scheme: mfmfe::Scheme,
     ) -> Result<Self> {
         let exact = case.exact.as_ref().map(|given| Exact::new(case, given, mesh, rock)).transpose()?;
-        let probes = Probes::new(comm, case, mesh, rock, choice.rule)?;
+        let probes = Probes::new(comm, case, mesh, rock, scheme)?;
         let clock = if let Time::Transient(stepping) = &case.time { Some(Clock::new(case, stepping)) } else { None };
         let first = clock.as_ref().filter(|_| !case.initial.steady).map(|clock| clock.next().end);
-        let mut equations = setup::equations(comm, (case, mesh), rock, choice, exact.as_ref(), first.unwrap_or(0.0))?;
+        let mut equations = setup::equations(comm, (case, mesh), rock, scheme, exact.as_ref(), first.unwrap_or(0.0))?;
         equations.set_time(first.unwrap_or(0.0))?;
         equations.survey(first.is_none())?;
         Ok(Self {
@@ -139,6 +140,7 @@ impl<'a> Flow<'a> {
             // No step needs the boundaries at time 0, where a formula such as the heat kernel has no value.
             let first = self.clock.as_ref().map_or(0.0, |clock| clock.next().end);
             equations.set_boundary_time(0.0).or_else(|_| equations.set_boundary_time(first))?;
+            self.newton.balance_faces(equations)?;
             // Nothing has flowed yet, so a well has the pressure of its rock.
             equations.conditions.wells.list.iter_mut().for_each(|well| well.mode = Mode::Shut);
             equations.solve_wells();
@@ -185,9 +187,11 @@ impl<'a> Flow<'a> {
                     self.equations.set_time(time)?;
                     let Attempt::Failed(why) = ended? else { return Ok(false) };
                     let (path, number, dt) = (self.case.path.display(), self.steps() + 1, step.dt);
-                    let hint = match self.equations.model.method.is_symmetric() {
-                        true => "",
-                        false => ". If the cells there are thin and skewed, the non-symmetric rule may be unstable",
+                    let hint = match self.equations.model.may_be_unstable() {
+                        false => "",
+                        true => {
+                            ". The non-symmetric rule may be unstable on this mesh: use solver.quadrature = \"auto\""
+                        }
                     };
                     return Err(Error::run(format!(
                         "{path}: step {number}, from time {time} s, failed even when cut to {dt:.3e} s: {why}{hint}"
@@ -195,7 +199,7 @@ impl<'a> Flow<'a> {
                 }
             }
         };
-        if !self.is_finished() || !self.equations.model.method.is_symmetric() {
+        if !self.is_finished() || self.equations.model.may_be_unstable() {
             self.newton.remember(&self.equations, &start, taken.dt);
         }
         let stepping = self.clock().stepping;

@@ -4,7 +4,6 @@
 //! uniform rock, with the exact solution `p = −ln r / 2π` on their boundary. Each cell's pressure is then that at `r₀`.
 
 use std::f64::consts::TAU;
-use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
@@ -13,11 +12,13 @@ use rustc_hash::FxHashMap;
 use super::peaceman::{Stretch, across};
 use crate::error::Result;
 use crate::kernels::sums::{sum, tabulate};
-use crate::linear::{Couplings, Precision, Preconditioner, Settings, Solver, Target};
+use crate::linear::{Precision, Preconditioner, Settings, Solver, Target};
 use crate::mesh::vector::{add, add_scaled, cross, determinant, dot, norm, scale, sub};
 use crate::mesh::{Cell, FaceIndex, Mesh, Piece, Point, Shape};
 use crate::mfmfe::tensor::{self, Tensor};
-use crate::mfmfe::{Condition, Geometry, Medium, Method, OpenFaces, Rule, State};
+use crate::mfmfe::{
+    Barriers, CellKinds, Condition, Linearisation, Links, Matrix, Medium, Method, OpenFaces, Scheme, State,
+};
 use crate::parallel::Comm;
 
 /// How far a patch may reach from its leg, in half-widths of the perforated cells.
@@ -191,25 +192,28 @@ impl Leg {
     }
 
     /// Each perforated cell and its factor. None if the solve fails, as on cells where the method has no coercivity.
-    fn solve(&self, alone: &Comm, patch: &Mesh, (rule, geometry): (Rule, Geometry)) -> Result<Vec<(usize, f64)>> {
-        let open = OpenFaces::new(patch, 1.0, patch.boundary_faces().iter().copied());
-        let (conditions, count) = (self.conditions(alone, patch, &open), patch.owned);
+    fn solve(&self, alone: &Comm, patch: &Mesh, scheme: Scheme) -> Result<Vec<(usize, f64)>> {
         // This viscosity makes the conductivity 1 in the leg's coordinates.
-        let (permeability, viscosity) = (&vec![self.permeability; count], determinant(self.axes).recip());
-        let medium = Medium { rule, permeability, at_corner: None, viscosity, thickness: 1.0, gravity: [0.0; 3] };
-        let method = Method::new(alone, patch, &medium, geometry, open)?;
+        let (count, viscosity) = (patch.owned, determinant(self.axes).recip());
+        let (permeability, barriers) = (&vec![self.permeability; count], &Barriers::default());
+        let medium =
+            Medium { scheme, permeability, at_corner: None, barriers, viscosity, thickness: 1.0, gravity: [0.0; 3] };
+        let kinds = CellKinds::new(alone, patch, &medium);
+        let open = OpenFaces::new(patch, &kinds, 1.0, patch.boundary_faces().iter().copied());
+        let conditions = &self.conditions(alone, patch, &open);
+        let method = Method::new(alone, patch, &medium, kinds, open)?;
 
-        let (mut pressure, mut outflow) = (vec![0.0; count], method.new_outflow());
-        let state =
-            State { pressure: &pressure, density: &vec![1.0; count], compressibility: 0.0, conditions: &conditions };
-        method.outflow(state, &mut outflow);
+        let (mut pressure, mut outflow) = (vec![0.0; method.unknowns()], method.new_outflow());
+        let (density, face_pressure) = (&vec![1.0; count], &pressure[count..]);
+        method.outflow(
+            State { pressure: &pressure, density, face_pressure, compressibility: 0.0, conditions },
+            &mut outflow,
+        );
         let sources = self.sources(alone, patch);
-        let deficit: Vec<f64> = sources.iter().zip(&outflow.net).map(|(source, outflow)| source - outflow).collect();
-        let (mut couplings, mut sums) = (Couplings::new(Rc::new(patch.halo(alone)), Precision::Double), Vec::new());
-        method.reduce(1.0, &conditions, None, |reduced| {
-            sums.extend(reduced.row_sums);
-            couplings.push(reduced.couplings);
-        });
+        let deficit = tabulate(pressure.len(), |row| sources.get(row).unwrap_or(&0.0) - outflow.net[row]);
+        let (at, mut sums) = (Linearisation { density: 1.0, conditions, leaks_at: None }, Vec::new());
+        let Matrix { couplings, guide } =
+            method.matrix(alone, patch, at, &Links::default(), Precision::Double, |row| sums.push(row.sum));
         let settings = Settings {
             symmetric: method.is_symmetric(),
             precision: Precision::Double,
@@ -217,7 +221,7 @@ impl Leg {
         };
         let norm = 1e-9 * deficit.iter().map(|rate| rate * rate).sum::<f64>().sqrt();
         let target = Target { norm, sum: f64::INFINITY, max_iterations: 300, project: false };
-        let solved = Solver::new(couplings, &sums, settings)?.solve(&deficit, &mut pressure, target);
+        let solved = Solver::new(couplings, guide, &sums, settings)?.solve(&deficit, &mut pressure, target);
 
         // The same radius by the formula, in the leg's coordinates.
         let by_formula = |cell: usize| {
@@ -270,12 +274,7 @@ fn join(alone: &Comm, dimension: usize, parcels: &[Parcel]) -> Result<Mesh> {
 
 /// Collective. By the index of a leg and the serial of a cell on it, what multiplies the formula's radius.
 /// The ranks take the legs in turn, so a factor does not depend on their number.
-pub fn factors(
-    comm: &Comm,
-    mesh: &Mesh,
-    method: (Rule, Geometry),
-    legs: &[Leg],
-) -> Result<FxHashMap<(usize, u64), f64>> {
+pub fn factors(comm: &Comm, mesh: &Mesh, scheme: Scheme, legs: &[Leg]) -> Result<FxHashMap<(usize, u64), f64>> {
     let mut factors = Vec::new();
     if legs.is_empty() {
         return Ok(FxHashMap::default());
@@ -299,7 +298,7 @@ pub fn factors(
         let mut parcels: Vec<Parcel> = comm.exchange(outgoing).into_iter().flat_map(|(_, parcels)| parcels).collect();
         parcels.sort_unstable_by_key(|parcel| parcel.serial);
         let leg = first + comm.rank();
-        let solve = || legs[leg].solve(&alone, &join(&alone, mesh.dimension, &parcels)?, method);
+        let solve = || legs[leg].solve(&alone, &join(&alone, mesh.dimension, &parcels)?, scheme);
         let solved = comm.agree(if parcels.is_empty() { Ok(Vec::new()) } else { solve() })?;
         let factor = |(cell, value): (usize, f64)| Factor { leg: leg as u64, serial: parcels[cell].serial, value };
         factors.extend(solved.into_iter().map(factor));

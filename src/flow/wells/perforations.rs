@@ -122,22 +122,15 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<(Vec<
 }
 
 /// Collective. The bore of each well.
-pub fn bores(
-    comm: &Comm,
-    mesh: &Mesh,
-    wells: &[Well],
-    medium: &Medium,
-    geometry: Geometry,
-    fluid: &Fluid,
-) -> Result<Vec<Bore>> {
+pub fn bores(comm: &Comm, mesh: &Mesh, wells: &[Well], medium: &Medium, fluid: &Fluid) -> Result<Vec<Bore>> {
     let traced = wells.iter().map(|well| trace(comm, mesh, well, medium)).collect::<Result<Vec<_>>>()?;
     // The legs that the formula does not serve, and their numbers by well and leg.
     let (mut legs, mut numbers) = (Vec::new(), FxHashMap::default());
     for (well, (path, found)) in traced.iter().enumerate() {
         let runs = found.chunk_by(|a, b| a.leg == b.leg);
-        for run in
-            runs.filter(|run| geometry != Geometry::Parallelepipeds || run.iter().any(|found| found.is_regular == 0))
-        {
+        for run in runs.filter(|run| {
+            medium.scheme.geometry != Geometry::Parallelepipeds || run.iter().any(|found| found.is_regular == 0)
+        }) {
             let (start, end) = (path[run[0].leg as usize], path[run[0].leg as usize + 1]);
             let cells: Vec<_> =
                 run.iter().map(|found| (found.cell(), found.permeability, norm(found.vector))).collect();
@@ -145,7 +138,7 @@ pub fn bores(
             legs.push(Leg::new(start, scale(sub(end, start), 1.0 / norm(sub(end, start))), &cells));
         }
     }
-    let factors = equivalent_radius::factors(comm, mesh, (medium.rule, geometry), &legs)?;
+    let factors = equivalent_radius::factors(comm, mesh, medium.scheme, &legs)?;
     let bore = |(well, (_, found)): (usize, &(_, Vec<Found>))| {
         let factor = |found: &Found| factors.get(&(*numbers.get(&(well, found.leg))?, found.serial)).copied();
         let factors: Vec<f64> = found.iter().map(|found| factor(found).unwrap_or(1.0)).collect();

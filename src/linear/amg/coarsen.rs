@@ -2,7 +2,7 @@
 //! round among its coarse points that looks two steps far.
 //!
 //! Row `i` *depends* on `j` if `-a_ij` is a large share of its largest negative coupling. A point decides from the
-//! points that it depends on alone, so ranks and threads choose as one would.
+//! points that it depends on alone, so it needs no message beyond its neighbours.
 
 use super::csr::{Columns, Id};
 use crate::kernels::lanes::{Half, LANES, Lanes, Value, Vector};

@@ -29,6 +29,34 @@ pub struct Rows {
     pub values: Vec<f64>,
 }
 
+impl Rows {
+    pub fn empty() -> Self {
+        Self { starts: vec![0], ..Self::default() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    /// The columns and values of a row.
+    #[inline]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (u32, f64)> {
+        let entries = self.starts[row] as usize..self.starts[row + 1] as usize;
+        self.columns[entries.clone()].iter().copied().zip(self.values[entries].iter().copied())
+    }
+
+    /// Adds a row from entries in any order, of which those in one column add up. It empties the list.
+    pub fn push_summed(&mut self, entries: &mut Vec<(u32, f64)>) {
+        entries.sort_by_key(|(column, _)| *column);
+        for same in entries.chunk_by(|a, b| a.0 == b.0) {
+            self.columns.push(same[0].0);
+            self.values.push(same.iter().map(|(_, value)| value).sum());
+        }
+        self.starts.push(self.columns.len() as u32);
+        entries.clear();
+    }
+}
+
 pub enum Stored {
     Single(Vec<Chunk<f32>>),
     Double(Vec<Chunk<f64>>),
@@ -55,7 +83,7 @@ impl Couplings {
 
     /// Adds the next rows.
     pub fn push(&mut self, rows: Rows) {
-        let count = rows.starts.len().saturating_sub(1);
+        let count = rows.count();
         if count == 0 {
             return;
         }

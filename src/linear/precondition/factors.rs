@@ -1,6 +1,6 @@
-//! The last resort: incomplete LU factors with a drop tolerance, for indefinite matrices on which multigrid stalls.
+//! The last resort: incomplete LU factors with a drop tolerance, for matrices on which multigrid stalls.
 //!
-//! The non-symmetric rule gives such matrices on thin, randomly distorted cells. Consecutive ranks pool their rows, up
+//! A strong anisotropy that is tilted against thin cells gives such matrices. Consecutive ranks pool their rows, up
 //! to a bound, on the first of them. Couplings between pools are left to the Krylov method.
 
 use std::cmp::Reverse;
@@ -206,7 +206,7 @@ impl<T: Real> Precondition<T> for Factors {
 
     fn describe(&self) -> String {
         format!(
-            "incomplete factors (drop tolerance {:e}), as the multigrid stalled: the cells are very distorted",
+            "incomplete factors (drop tolerance {:e}), as the multigrid stalled: the cells are very skewed for their tensor",
             self.tolerance
         )
     }

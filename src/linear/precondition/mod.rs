@@ -49,5 +49,7 @@ impl<T: Real> Precondition<T> for Jacobi<T> {
     }
 }
 pub mod factors;
+pub mod guided;
 #[cfg(feature = "hypre")]
 pub mod hypre;
+mod local_factors;

@@ -188,7 +188,7 @@ impl Problem {
             couplings.push(rows);
         }
         let settings = Settings { symmetric: self.symmetric, precision, preconditioner };
-        let solver = Solver::new(couplings, &self.sums[mine.clone()], settings).unwrap();
+        let solver = Solver::new(couplings, None, &self.sums[mine.clone()], settings).unwrap();
         Distributed { solver, mine, comm: comm.clone() }
     }
 }

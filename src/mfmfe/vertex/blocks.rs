@@ -13,25 +13,32 @@ use rayon::prelude::*;
 
 use super::brick::{self, Brick};
 use super::dense::Dense;
-use super::layout::{Batch, Slot, VertexRun};
-use super::terms::{Corners, StoredCorners, consecutive, entries};
+use super::layout::{Batch, Opening, Outlet, Slot, VertexRun};
+use super::terms::{StoredCorners, consecutive, entries};
 use crate::error::Result;
 use crate::kernels::f64x8::{F64x8, WIDTH};
 use crate::kernels::simd;
-use crate::mesh::Mesh;
-use crate::mfmfe::corner::rise;
-use crate::mfmfe::{CellFluxes, Condition, Medium, OpenFaces, OutflowPart, State};
+use crate::mesh::Incidence;
+use crate::mfmfe::boundary::{Condition, settle_leaks};
+use crate::mfmfe::fluxes::CellFluxes;
+use crate::mfmfe::rule::Geometry;
+use crate::mfmfe::sides::Sides;
+use crate::mfmfe::state::{OutflowPart, State};
+use crate::parallel::Comm;
 
-/// Vertices a group: enough to fill the batches, and few enough that their cells stay in the cache.
-const GROUP: usize = 2048;
+/// Vertices a run: enough to fill the batches, and few enough that their cells stay in the cache.
+const RUN: usize = 2048;
 
 pub struct Blocks {
-    pub groups: Vec<VertexRun>,
+    pub runs: Vec<VertexRun>,
     terms: StoredCorners,
     pub dimension: usize,
     pub symmetric: bool,
     /// Owned and ghost.
     pub cells: usize,
+    /// The ports of the owned cells come first, as those cells do.
+    pub owned_ports: usize,
+    pub owned_cells: usize,
 }
 
 /// One batch's system.
@@ -42,34 +49,71 @@ pub struct Work {
     pub flux: Vec<F64x8>,
     /// For each opening of the batch, whether it is a leak at its floor.
     pub stopped: Vec<bool>,
+    /// The rows of the stopped leaks, each with its right-hand side.
+    replaced: Vec<f64>,
 }
 
 thread_local! {
     pub(in crate::mfmfe) static WORK: RefCell<Work> = RefCell::default();
 }
 
-impl Blocks {
-    /// `uniform` says that all cells are parallelepipeds with one permeability each.
-    pub fn new(mesh: &Mesh, medium: &Medium, open: &OpenFaces, symmetric: bool, uniform: bool) -> Result<Self> {
-        let points = mesh.owned_points;
-        let incidence = mesh.incidence();
-        let group = |start| VertexRun::new(mesh, &incidence, open, start..(start + GROUP).min(points));
-        let groups = (0..points).into_par_iter().step_by(GROUP).map(group).collect::<Result<Vec<_>>>()?;
-        drop(incidence);
+/// Batches the `wanted` vertices, each with its sound cells.
+fn vertex_runs(sides: &Sides, wanted: &[bool]) -> Result<Vec<VertexRun>> {
+    let mut incidence = sides.mesh.incidence();
+    if sides.kinds.general_cells > 0 || wanted.contains(&false) {
+        let mut sound = Incidence { offsets: vec![0], cells: Vec::new() };
+        for (vertex, &is_wanted) in wanted.iter().enumerate() {
+            let cells = incidence.cells_at(vertex).iter();
+            sound.cells.extend(cells.filter(|&&cell| is_wanted && !sides.kinds.is_general(cell as usize)));
+            sound.offsets.push(sound.cells.len() as u32);
+        }
+        incidence = sound;
+    }
+    let run = |start| VertexRun::new(sides, &incidence, start..(start + RUN).min(wanted.len()));
+    (0..wanted.len()).into_par_iter().step_by(RUN).map(run).collect()
+}
 
-        let terms = StoredCorners::new(mesh, medium, &groups, symmetric, uniform);
-        Ok(Self { groups, terms, dimension: mesh.dimension, symmetric, cells: mesh.count() })
+impl Blocks {
+    /// Collective. The blocks of the `wanted` vertices, unless there are none.
+    pub fn new(comm: &Comm, sides: &Sides, wanted: &[bool]) -> Result<Option<Self>> {
+        let (mesh, medium, symmetric) = (sides.mesh, sides.medium, sides.kinds.are_symmetric);
+        // Numbers for each cell take an eighth of the room of those for each corner, but every cell has them.
+        let count = wanted.iter().filter(|&&is_wanted| is_wanted).count();
+        let are_many = comm.sum(8 * count as i64 - wanted.len() as i64) > 0;
+        let are_alike = medium.scheme.geometry == Geometry::Parallelepipeds && medium.at_corner.is_none();
+        let uniform = are_many && are_alike && !medium.barriers.exist;
+
+        let runs = comm.agree(if count == 0 { Ok(Vec::new()) } else { vertex_runs(sides, wanted) })?;
+        Ok((count > 0).then(|| Self {
+            terms: StoredCorners::new(sides, &runs, symmetric, uniform),
+            runs,
+            dimension: mesh.dimension,
+            symmetric,
+            cells: mesh.count(),
+            owned_ports: sides.ports.owned_sub_faces().len(),
+            owned_cells: mesh.owned,
+        }))
+    }
+
+    /// The most cells that share a block, and one of those cells.
+    pub fn largest(&self) -> Option<(usize, usize)> {
+        let of_run = |run: &VertexRun| {
+            let batch = run.batches.iter().max_by_key(|batch| batch.slots.len())?;
+            let is_full = |&lane: &usize| run.pattern(batch, lane).last().is_some_and(|slot| *slot != Slot::NONE);
+            Some((batch.slots.len(), run.cells[batch.slots.start][(0..batch.lanes).find(is_full)?] as usize))
+        };
+        self.runs.iter().filter_map(of_run).max()
     }
 
     /// Sums the corners of a batch: those of `state`, or else at unit density and with no right-hand side.
-    pub fn assemble(&self, group: usize, batch: &Batch, state: Option<State>, work: &mut Work) {
+    pub fn assemble(&self, run: usize, batch: &Batch, state: Option<State>, work: &mut Work) {
         simd::dispatch(
             #[inline(always)]
             || match (self.dimension, self.symmetric) {
-                (2, true) => self.assemble_as::<2, true>(group, batch, state, work),
-                (2, false) => self.assemble_as::<2, false>(group, batch, state, work),
-                (_, true) => self.assemble_as::<3, true>(group, batch, state, work),
-                (_, false) => self.assemble_as::<3, false>(group, batch, state, work),
+                (2, true) => self.assemble_as::<2, true>(run, batch, state, work),
+                (2, false) => self.assemble_as::<2, false>(run, batch, state, work),
+                (_, true) => self.assemble_as::<3, true>(run, batch, state, work),
+                (_, false) => self.assemble_as::<3, false>(run, batch, state, work),
             },
         );
     }
@@ -82,55 +126,50 @@ impl Blocks {
         state: Option<State>,
         work: &mut Work,
     ) {
-        let (group, size, entries) = (&self.groups[index], batch.unknowns, entries(D, SYMMETRIC));
+        let (run, size, entries) = (&self.runs[index], batch.unknowns, entries(D, SYMMETRIC));
         work.matrix.clear(size, SYMMETRIC);
         work.flux.clear();
         work.flux.resize(size + 1, F64x8::ZERO);
         let (matrix, flux) = (&mut work.matrix.entries[..], &mut work.flux[..]);
         let place = |a: usize, b: usize| if SYMMETRIC { a.max(b) * (size + 1) + a.min(b) } else { a * (size + 1) + b };
-        let (gravity, compressibility) = (self.terms.gravity, state.map_or(0.0, |state| state.compressibility));
         let unknown = |slot: &Slot, i: usize| (slot.unknowns[i] as usize).min(size);
+        let signs = |slot: &Slot| self.terms.signs.get(slot.corner as usize).unwrap_or(&[0.0; 3]);
         let mut level = F64x8::ZERO;
-        for (k, cells) in group.cells[batch.slots.clone()].iter().enumerate() {
-            let Corners { resistance, pressure, weights } =
-                self.terms.load::<D, SYMMETRIC>((index, batch.slots.start + k), cells, state.as_ref());
+        for (k, cells) in run.cells[batch.slots.clone()].iter().enumerate() {
+            let corners = self.terms.load::<D, SYMMETRIC>((index, batch.slots.start + k), cells, state.as_ref());
             // Pressures enter as differences from the first cell's, before anything is added to them.
-            level = if k == 0 { pressure } else { level };
-            let excess = pressure - level;
+            level = if k == 0 { corners.pressure } else { level };
+            let slot_of = |lane: usize| &run.patterns[batch.patterns[lane] as usize + k];
             if batch.alike {
-                let slot = &group.patterns[batch.patterns[0] as usize + k];
-                let side = &self.terms.sides[slot.corner as usize];
-                let mut turn = [0.0; D];
+                let (slot, mut turn) = (slot_of(0), [0.0; D]);
                 for i in 0..D {
-                    let mut drive = excess;
-                    if gravity {
-                        drive += rises(weights[i] * F64x8::splat(side[i]), compressibility);
-                    }
+                    let drive = corners.drive(level, i, F64x8::splat(signs(slot)[i]));
                     flux[unknown(slot, i)] += drive * F64x8::splat(slot.outward[i].into());
-                    turn[i] = side[i] * f64::from(slot.outward[i]);
+                    turn[i] = signs(slot)[i] * f64::from(slot.outward[i]);
                 }
                 for (n, &(i, j)) in entries.iter().enumerate() {
-                    let term = resistance[n];
+                    let term = corners.resistance[n];
                     let signed = if i == j { term } else { term * F64x8::splat(turn[i] * turn[j]) };
                     matrix[place(unknown(slot, i), unknown(slot, j))] += signed;
                 }
                 continue;
             }
-            for lane in 0..batch.lanes {
-                let slot = &group.patterns[batch.patterns[lane] as usize + k];
-                let Some(side) = self.terms.sides.get(slot.corner as usize) else { continue };
-                let mut turn = [0.0; D];
+            // The lanes have patterns of their own, so each is added on its own.
+            let mut drives = [F64x8::ZERO; D];
+            for i in 0..D {
+                let side =
+                    if corners.has_gravity() { F64x8::from_fn(|lane| signs(slot_of(lane))[i]) } else { F64x8::ZERO };
+                drives[i] = corners.drive(level, i, side);
+            }
+            for lane in (0..batch.lanes).filter(|&lane| slot_of(lane).corner != Slot::NONE.corner) {
+                let (slot, mut turn) = (slot_of(lane), [0.0; D]);
                 for i in 0..D {
-                    let mut drive = excess.0[lane];
-                    if gravity {
-                        drive += rise(side[i] * weights[i].0[lane], compressibility);
-                    }
-                    flux[unknown(slot, i)].0[lane] += drive * f64::from(slot.outward[i]);
-                    turn[i] = side[i] * f64::from(slot.outward[i]);
+                    flux[unknown(slot, i)].0[lane] += drives[i].0[lane] * f64::from(slot.outward[i]);
+                    turn[i] = signs(slot)[i] * f64::from(slot.outward[i]);
                 }
                 for (n, &(i, j)) in entries.iter().enumerate() {
                     matrix[place(unknown(slot, i), unknown(slot, j))].0[lane] +=
-                        resistance[n].0[lane] * (turn[i] * turn[j]);
+                        corners.resistance[n].0[lane] * (turn[i] * turn[j]);
                 }
             }
         }
@@ -145,25 +184,23 @@ impl Blocks {
         state: Option<&State>,
         drive: &mut [F64x8; 12],
     ) -> Brick<SYMMETRIC> {
-        let (cells, mut level) = (&self.groups[index].cells[batch.slots.start..][..8], F64x8::ZERO);
+        let (cells, mut level) = (&self.runs[index].cells[batch.slots.start..][..8], F64x8::ZERO);
         Brick::factor(
             #[inline(always)]
             |k| {
-                let Corners { resistance, pressure, weights } =
-                    self.terms.load::<3, SYMMETRIC>((index, batch.slots.start + k), &cells[k], state);
-                level = if k == 0 { pressure } else { level };
+                let corners = self.terms.load::<3, SYMMETRIC>((index, batch.slots.start + k), &cells[k], state);
+                level = if k == 0 { corners.pressure } else { level };
                 let (side, mut turn, mut block) =
-                    (self.terms.sides[brick::CORNERS[k]], [0.0; 3], [[F64x8::ZERO; 3]; 3]);
+                    (self.terms.signs[brick::CORNERS[k]], [0.0; 3], [[F64x8::ZERO; 3]; 3]);
                 for axis in 0..3 {
-                    let (mut push, sum) = (pressure - level, &mut drive[brick::unknown(k, axis)]);
-                    if let Some(state) = state.filter(|_| self.terms.gravity) {
-                        push += rises(weights[axis] * F64x8::splat(side[axis]), state.compressibility);
-                    }
+                    let (push, sum) =
+                        (corners.drive(level, axis, F64x8::splat(side[axis])), &mut drive[brick::unknown(k, axis)]);
                     (*sum, turn[axis]) =
                         if brick::leaves(k, axis) { (*sum + push, side[axis]) } else { (*sum - push, -side[axis]) };
                 }
                 for (n, &(i, j)) in entries(3, SYMMETRIC).iter().enumerate() {
-                    block[i][j] = if i == j { resistance[n] } else { resistance[n] * F64x8::splat(turn[i] * turn[j]) };
+                    let term = corners.resistance[n];
+                    block[i][j] = if i == j { term } else { term * F64x8::splat(turn[i] * turn[j]) };
                 }
                 block
             },
@@ -195,87 +232,101 @@ impl Blocks {
             (true, false) => return self.eliminate_brick::<false>(index, batch, &state, &mut work.flux),
             _ => {}
         }
-        let group = &self.groups[index];
-        let openings = &group.openings[batch.openings.clone()];
-        work.stopped.clear();
-        work.stopped.resize(openings.len(), false);
-        // Stopping one leak lowers the pressure at the others, so the set of stopped ones only grows.
-        loop {
-            self.assemble(index, batch, Some(state), work);
-            let given = |at: usize| match state.conditions[openings[at].sub_face as usize] {
-                Condition::Outflow(flux) => Some(flux),
-                leak => leak.least_outflow().filter(|_| work.stopped[at]),
-            };
-            for (at, opening) in openings.iter().enumerate() {
-                let (lane, unknown) = (opening.lane as usize, opening.unknown as usize);
-                if let Some(flux) = given(at) {
-                    work.matrix.prescribe(lane, unknown, flux, &mut work.flux);
-                } else if let Condition::Pressure { outside, resistance, .. } =
-                    state.conditions[opening.sub_face as usize]
-                {
+        let mut stopped = std::mem::take(&mut work.stopped);
+        stopped.clear();
+        stopped.resize(batch.openings.len(), false);
+        settle_leaks(&mut stopped, |stopped, wrong| self.try_leaks(index, batch, state, stopped, work, wrong));
+        work.stopped = stopped;
+    }
+
+    /// Solves a batch with the `stopped` leaks at their floor, and lists those that are on the `wrong` side of it.
+    fn try_leaks(
+        &self,
+        index: usize,
+        batch: &Batch,
+        state: State,
+        stopped: &[bool],
+        work: &mut Work,
+        wrong: &mut Vec<usize>,
+    ) {
+        let run = &self.runs[index];
+        let openings = &run.openings[batch.openings.clone()];
+        let level = |lane: usize| state.pressure[run.cells[batch.slots.start][lane] as usize];
+        let condition = |opening: &Opening| match opening.outlet {
+            Outlet::SubFace(sub_face) => state.conditions[sub_face as usize],
+            Outlet::Port { face, .. } => Condition::pressure(state.face_pressure[face as usize]),
+        };
+        self.assemble(index, batch, Some(state), work);
+        // A stopped leak's own equation gives way to its flux. It is kept, since it tells the pressure there.
+        work.replaced.clear();
+        for (opening, _) in openings.iter().zip(stopped).filter(|(_, stopped)| **stopped) {
+            let (lane, unknown) = (opening.lane as usize, opening.unknown as usize);
+            work.replaced.extend((0..batch.unknowns).map(|other| work.matrix.at(unknown, other).0[lane]));
+            work.replaced.push(work.flux[unknown].0[lane]);
+        }
+        for (opening, &is_stopped) in openings.iter().zip(stopped) {
+            let (lane, unknown, condition) = (opening.lane as usize, opening.unknown as usize, condition(opening));
+            match (condition, condition.least_outflow().filter(|_| is_stopped)) {
+                (Condition::Outflow(flux), _) | (_, Some(flux)) => {
+                    work.matrix.prescribe(lane, unknown, flux, &mut work.flux)
+                }
+                (Condition::Pressure { outside, resistance, .. }, None) => {
                     work.matrix.at(unknown, unknown).0[lane] += resistance;
-                    work.flux[unknown].0[lane] -=
-                        outside - state.pressure[group.cells[batch.slots.start][lane] as usize];
+                    work.flux[unknown].0[lane] -= outside - level(lane);
                 }
             }
-            work.matrix.factor();
-            work.matrix.solve(&mut work.flux);
-            let mut settled = true;
-            for (opening, stopped) in openings.iter().zip(&mut work.stopped).filter(|(_, stopped)| !**stopped) {
-                let flux = work.flux[opening.unknown as usize].0[opening.lane as usize];
-                *stopped =
-                    state.conditions[opening.sub_face as usize].least_outflow().is_some_and(|least| flux < least);
-                settled &= !*stopped;
-            }
-            if settled {
-                return;
-            }
+        }
+        work.matrix.factor();
+        work.matrix.solve(&mut work.flux);
+
+        let mut replaced = work.replaced.chunks_exact(batch.unknowns + 1);
+        for (at, opening) in openings.iter().enumerate() {
+            let (lane, condition) = (opening.lane as usize, condition(opening));
+            let is_wrong = match (condition, stopped[at].then(|| replaced.next()).flatten()) {
+                (Condition::Pressure { floor, .. }, Some([row @ .., drive])) => {
+                    let lost: f64 = row.iter().zip(&work.flux).map(|(entry, flux)| entry * flux.0[lane]).sum();
+                    drive - lost > floor - level(lane)
+                }
+                _ => condition.least_outflow().is_some_and(|least| work.flux[opening.unknown as usize].0[lane] < least),
+            };
+            wrong.extend(is_wrong.then_some(at));
         }
     }
 
     fn each_batch(&self, state: State, cells: &Range<usize>, mut visit: impl FnMut(&VertexRun, &Batch, &[F64x8])) {
         WORK.with_borrow_mut(|work| {
-            for (index, group) in self.groups.iter().enumerate() {
-                for batch in group.touching(cells.clone()) {
+            for (index, run) in self.runs.iter().enumerate() {
+                for batch in run.touching(cells.clone()) {
                     self.eliminate(index, batch, state, work);
-                    visit(group, batch, &work.flux);
+                    visit(run, batch, &work.flux);
                 }
             }
         });
     }
 
-    pub fn outflow(&self, state: State, mut part: OutflowPart) {
-        part.net.fill(0.0);
-        part.gross.fill(0.0);
-        self.each_batch(state, &part.cells.clone(), |group, batch, flux| {
+    pub fn add_outflow(&self, state: State, part: &mut OutflowPart) {
+        self.each_batch(state, &part.cells.clone(), |run, batch, flux| {
             simd::dispatch(
                 #[inline(always)]
-                || add_to_cells(group, batch, flux, &mut part),
+                || add_to_cells(run, batch, flux, part),
             );
-            for opening in &group.openings[batch.openings.clone()] {
-                if let Some(slot) = part.boundary.get_mut((opening.sub_face as usize).wrapping_sub(part.first_sub_face))
-                {
-                    *slot = flux[opening.unknown as usize].0[opening.lane as usize];
+            for opening in &run.openings[batch.openings.clone()] {
+                let flux = flux[opening.unknown as usize].0[opening.lane as usize];
+                match opening.outlet {
+                    Outlet::SubFace(sub_face) => part.boundary.set(sub_face as usize, flux),
+                    Outlet::Port { port, .. } => part.ports.set(port as usize, flux),
                 }
             }
         });
     }
 
     pub fn fluxes(&self, state: State, cells: Range<usize>, into: &mut [CellFluxes]) {
-        self.each_batch(state, &cells, |group, batch, flux| {
-            group.each_corner(batch, &cells, |lane, _, cell, slot| {
+        self.each_batch(state, &cells, |run, batch, flux| {
+            run.each_corner(batch, &cells, |lane, _, cell, slot| {
                 into[cell - cells.start][slot.corner as usize] = corner_fluxes(slot, flux, lane);
             });
         });
     }
-}
-
-#[inline(always)]
-fn rises(mut weights: F64x8, compressibility: f64) -> F64x8 {
-    for lane in 0..WIDTH {
-        weights.0[lane] = rise(weights.0[lane], compressibility);
-    }
-    weights
 }
 
 /// The outward fluxes of one corner. The last of `flux` is the zero of closed sub-faces.
@@ -286,16 +337,16 @@ pub fn corner_fluxes(slot: &Slot, flux: &[F64x8], lane: usize) -> [f64; 3] {
 }
 
 #[inline(always)]
-fn add_to_cells(group: &VertexRun, batch: &Batch, flux: &[F64x8], part: &mut OutflowPart) {
+fn add_to_cells(run: &VertexRun, batch: &Batch, flux: &[F64x8], part: &mut OutflowPart) {
     let first = part.cells.start;
     if !batch.alike {
-        return group.each_corner(batch, &part.cells, |lane, _, cell, slot| {
+        return run.each_corner(batch, &part.cells, |lane, _, cell, slot| {
             let [a, b, c] = corner_fluxes(slot, flux, lane);
             part.net[cell - first] += a + b + c;
             part.gross[cell - first] += a.abs() + b.abs() + c.abs();
         });
     }
-    let (all_cells, slots) = (&group.cells[batch.slots.clone()], group.pattern(batch, 0));
+    let (all_cells, slots) = (&run.cells[batch.slots.clone()], run.pattern(batch, 0));
     for k in 0..slots.len() {
         // In a box, neighbouring slots overlap in all lanes but one, and a load must wait for such a store.
         let k = if batch.brick { (k << 1 | k >> 2) & 7 } else { k };

@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 use super::brick;
 use crate::error::{Error, Result};
 use crate::kernels::f64x8::WIDTH;
-use crate::mesh::{Incidence, Mesh};
-use crate::mfmfe::OpenFaces;
+use crate::mesh::{FaceIndex, Incidence};
+use crate::mfmfe::sides::{Beyond, Sides};
 
 /// The most sub-faces at one vertex. Its block takes 64 bytes times the square of this.
 const MOST_UNKNOWNS: usize = 2000;
@@ -35,12 +35,21 @@ impl Slot {
     pub const NONE: Slot = Slot { unknowns: [CLOSED; 3], outward: [0; 3], corner: u8::MAX };
 }
 
-/// An unknown on the open boundary. It is positive outwards.
+/// What lies beyond an unknown that only one cell has.
+#[derive(Clone, Copy)]
+pub enum Outlet {
+    /// The outside, through this open sub-face.
+    SubFace(u32),
+    /// A kept face, through a port.
+    Port { port: u32, face: u32 },
+}
+
+/// An unknown on the open boundary or on a kept face. It is positive outwards.
 #[derive(Clone, Copy)]
 pub struct Opening {
     pub lane: u8,
     pub unknown: u16,
-    pub sub_face: u32,
+    pub outlet: Outlet,
 }
 
 /// Up to eight vertices. The ranges index the arrays of its [`VertexRun`].
@@ -75,39 +84,43 @@ pub struct VertexRun {
 struct Survey {
     /// The slots, the number of unknowns, and the vertices that have them, with their openings. Bricks come first.
     kinds: Vec<(Vec<Slot>, usize, Vec<Member>)>,
-    openings: Vec<(u16, u32)>,
+    openings: Vec<(u16, Outlet)>,
 }
 
 type Member = (u32, Range<usize>);
 
 /// Fills `slots` and adds to `openings`. Returns the number of unknowns.
 fn number_unknowns(
-    mesh: &Mesh,
-    open: &OpenFaces,
+    sides: &Sides,
     (vertex, cells): (u32, &[u32]),
     (slots, across): (&mut Vec<Slot>, &mut Vec<[Option<u32>; 3]>),
-    openings: &mut Vec<(u16, u32)>,
+    openings: &mut Vec<(u16, Outlet)>,
 ) -> usize {
     slots.clear();
     across.clear();
-    let mut count = 0;
+    let (mesh, mut count) = (sides.mesh, 0);
     for &cell in cells {
         let (shape, index) = (mesh.shape(cell as usize), cell as usize);
         let corner = mesh.vertices(index).iter().position(|&v| v == vertex).expect("the cell has this vertex");
         let (mut slot, mut others) = (Slot { corner: corner as u8, ..Slot::NONE }, [None; 3]);
         for edge in 0..mesh.dimension {
             let face = shape.corners()[corner].faces[edge] as usize;
-            others[edge] = mesh.neighbour(index, face);
-            let Some(other) = others[edge] else {
-                if let Some(first) = open.first_sub_face(index, face) {
-                    let place =
-                        shape.faces()[face].iter().position(|&v| v as usize == corner).expect("it is on the face");
-                    openings.push((count as u16, first + place as u32));
-                    (slot.unknowns[edge], slot.outward[edge]) = (count as u16, 1);
-                    count += 1;
-                }
-                continue;
+            let place = || shape.faces()[face].iter().position(|&v| v as usize == corner).expect("it is on the face");
+            let mut open_to = |outlet: Outlet| {
+                openings.push((count as u16, outlet));
+                (slot.unknowns[edge], slot.outward[edge]) = (count as u16, 1);
+                count += 1;
             };
+            match sides.beyond(FaceIndex::new(index, face)) {
+                Beyond::Cell(other) => others[edge] = Some(other),
+                Beyond::Outside(sub_faces) => open_to(Outlet::SubFace((sub_faces.start + place()) as u32)),
+                Beyond::Kept(ports) => {
+                    let port = ports.start + place();
+                    open_to(Outlet::Port { port: port as u32, face: sides.face_of_port[port] });
+                }
+                Beyond::Closed => {}
+            }
+            let Some(other) = others[edge] else { continue };
             let earlier = cells[..slots.len()].iter().position(|&earlier| earlier == other);
             let shared =
                 earlier.and_then(|k| Some(slots[k].unknowns[across[k].iter().position(|&c| c == Some(cell))?]));
@@ -121,13 +134,16 @@ fn number_unknowns(
 }
 
 impl Survey {
-    fn new(mesh: &Mesh, incidence: &Incidence, open: &OpenFaces, vertices: Range<usize>) -> Result<Self> {
+    fn new(sides: &Sides, incidence: &Incidence, vertices: Range<usize>) -> Result<Self> {
+        let mesh = sides.mesh;
         let (mut survey, mut known) = (Self::default(), FxHashMap::<Vec<Slot>, usize>::default());
         let (mut slots, mut across, mut last) = (Vec::new(), Vec::new(), 1);
         survey.kinds.push((brick::slots(), 12, Vec::new()));
         for vertex in vertices {
             let cells = incidence.cells_at(vertex);
-            if brick::is_at(mesh, vertex as u32, cells) {
+            if brick::is_at(mesh, vertex as u32, cells)
+                && cells.iter().all(|&cell| !sides.has_closed_barrier(cell as usize))
+            {
                 survey.kinds[0].2.push((vertex as u32, 0..0));
                 continue;
             }
@@ -140,8 +156,7 @@ impl Survey {
                 )));
             }
             let first = survey.openings.len();
-            let count =
-                number_unknowns(mesh, open, (vertex as u32, cells), (&mut slots, &mut across), &mut survey.openings);
+            let count = number_unknowns(sides, (vertex as u32, cells), (&mut slots, &mut across), &mut survey.openings);
             if count == 0 {
                 continue;
             }
@@ -159,23 +174,23 @@ impl Survey {
 
 impl VertexRun {
     /// Batches `vertices`: first the ones that are alike, then the rest by size.
-    pub fn new(mesh: &Mesh, incidence: &Incidence, open: &OpenFaces, vertices: Range<usize>) -> Result<Self> {
-        let survey = Survey::new(mesh, incidence, open, vertices)?;
-        let (mut group, mut rest) = (Self::default(), Vec::new());
+    pub fn new(sides: &Sides, incidence: &Incidence, vertices: Range<usize>) -> Result<Self> {
+        let (mesh, survey) = (sides.mesh, Survey::new(sides, incidence, vertices)?);
+        let (mut run, mut rest) = (Self::default(), Vec::new());
         for (kind, (slots, unknowns, members)) in survey.kinds.iter().enumerate() {
-            let start = group.patterns.len() as u32;
+            let start = run.patterns.len() as u32;
             let (full, left) = members.as_chunks::<WIDTH>();
             if !full.is_empty() || kind == 0 {
-                group.patterns.extend(slots);
+                run.patterns.extend(slots);
             }
             for members in full {
-                group.push(incidence, &survey, *unknowns, &members.each_ref(), [start; WIDTH], true);
+                run.push(incidence, &survey, *unknowns, &members.each_ref(), [start; WIDTH], true);
             }
             if kind == 0 {
                 if !left.is_empty() {
-                    group.push(incidence, &survey, *unknowns, &left.iter().collect::<Vec<_>>(), [start; WIDTH], false);
+                    run.push(incidence, &survey, *unknowns, &left.iter().collect::<Vec<_>>(), [start; WIDTH], false);
                 }
-                group.batches.iter_mut().for_each(|batch| batch.brick = true);
+                run.batches.iter_mut().for_each(|batch| batch.brick = true);
                 continue;
             }
             rest.extend(left.iter().map(|member| (*unknowns, slots, member)));
@@ -183,20 +198,20 @@ impl VertexRun {
         rest.sort_by_key(|(unknowns, ..)| *unknowns);
         for mixed in rest.chunks(WIDTH) {
             let length = mixed.iter().map(|(_, slots, _)| slots.len()).max().unwrap_or(0);
-            let mut starts = [group.patterns.len() as u32; WIDTH];
+            let mut starts = [run.patterns.len() as u32; WIDTH];
             for (start, (_, slots, _)) in starts.iter_mut().zip(mixed) {
-                *start = group.patterns.len() as u32;
-                group.patterns.extend(slots.iter().chain(std::iter::repeat(&Slot::NONE)).take(length));
+                *start = run.patterns.len() as u32;
+                run.patterns.extend(slots.iter().chain(std::iter::repeat(&Slot::NONE)).take(length));
             }
             let members: Vec<_> = mixed.iter().map(|(.., member)| *member).collect();
-            group.push(incidence, &survey, mixed[mixed.len() - 1].0, &members, starts, false);
+            run.push(incidence, &survey, mixed[mixed.len() - 1].0, &members, starts, false);
         }
-        let owned = || group.cells.as_flattened().iter().map(|&cell| cell as usize).filter(|&cell| cell < mesh.owned);
-        group.reach = owned().min().unwrap_or(0)..owned().max().map_or(0, |last| last + 1);
-        group.cells.shrink_to_fit();
-        group.patterns.shrink_to_fit();
-        group.batches.shrink_to_fit();
-        Ok(group)
+        let owned = || run.cells.as_flattened().iter().map(|&cell| cell as usize).filter(|&cell| cell < mesh.owned);
+        run.reach = owned().min().unwrap_or(0)..owned().max().map_or(0, |last| last + 1);
+        run.cells.shrink_to_fit();
+        run.patterns.shrink_to_fit();
+        run.batches.shrink_to_fit();
+        Ok(run)
     }
 
     fn push(
@@ -215,7 +230,7 @@ impl VertexRun {
             self.cells.push(lanes.map(|cells| *cells.get(slot).unwrap_or(&cells[0])));
         }
         for (lane, (_, openings)) in members.iter().enumerate() {
-            let opening = |&(unknown, sub_face)| Opening { lane: lane as u8, unknown, sub_face };
+            let opening = |&(unknown, outlet)| Opening { lane: lane as u8, unknown, outlet };
             self.openings.extend(survey.openings[openings.clone()].iter().map(opening));
         }
         let (slots, openings) = (first_slot..self.cells.len(), first_opening..self.openings.len());

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use super::blocks::{Blocks, WORK, Work};
 use super::brick;
-use super::layout::{Batch, Slot, VertexRun};
+use super::layout::{Batch, Outlet, Slot, VertexRun};
 use crate::kernels::f64x8::{F64x8, WIDTH};
 use crate::kernels::simd;
 use crate::linear::Rows;
-use crate::mfmfe::boundary::STOPPED_LEAK;
-use crate::mfmfe::{Condition, ReducedRows, State};
+use crate::mfmfe::boundary::{Condition, linearised};
+use crate::mfmfe::state::{Linearisation, ReducedRows};
 
 /// A coupling this small beside its two cells' diagonals is round-off, and is not stored.
 const ROUND_OFF: f64 = 1e-14;
@@ -17,7 +17,7 @@ const ROUND_OFF: f64 = 1e-14;
 /// Where one corner's row of its vertex's matrix lies.
 #[derive(Clone, Copy, Default)]
 struct CornerRow {
-    group: u32,
+    run: u32,
     first_slot: u32,
     /// In the local matrices. The row has one entry a slot, and then its sum.
     start: u32,
@@ -38,17 +38,11 @@ pub struct Scratch {
 }
 
 impl Blocks {
-    pub fn reduce(
-        &self,
-        cells: Range<usize>,
-        density: f64,
-        conditions: &[Condition],
-        leaks_at: Option<State>,
-        scratch: &mut Scratch,
-    ) -> ReducedRows {
+    pub fn reduce(&self, cells: Range<usize>, at: Linearisation, scratch: &mut Scratch) -> ReducedRows {
+        let Linearisation { density, conditions, .. } = at;
         let size = |batch: &Batch| batch.slots.len() * (batch.slots.len() + 1);
         let batches = || {
-            self.groups.iter().enumerate().flat_map(|(at, group)| group.touching(cells.clone()).map(move |b| (at, b)))
+            self.runs.iter().enumerate().flat_map(|(index, run)| run.touching(cells.clone()).map(move |b| (index, b)))
         };
         let Scratch { local, corners, .. } = scratch;
         local.clear();
@@ -57,22 +51,22 @@ impl Blocks {
         corners.resize(cells.len(), [CornerRow::default(); 8]);
         WORK.with_borrow_mut(|work| {
             for (index, batch) in batches() {
-                let (group, start, slots) = (&self.groups[index], local.len(), batch.slots.len());
+                let (run, start, slots) = (&self.runs[index], local.len(), batch.slots.len());
                 local.resize(start + size(batch), F64x8::ZERO);
                 match (batch.brick, self.symmetric) {
                     (true, true) => self.brick_matrix::<true>(index, batch, &mut local[start..]),
                     (true, false) => self.brick_matrix::<false>(index, batch, &mut local[start..]),
                     _ => {
-                        self.factor_at_unit_density(index, batch, (density, conditions, leaks_at), work);
+                        self.factor_at_unit_density(index, batch, at, work);
                         simd::dispatch(
                             #[inline(always)]
-                            || local_matrix(group, batch, conditions, work, &mut local[start..]),
+                            || local_matrix(run, batch, conditions, work, &mut local[start..]),
                         );
                     }
                 }
-                group.each_corner(batch, &cells, |lane, k, cell, slot| {
+                run.each_corner(batch, &cells, |lane, k, cell, slot| {
                     corners[cell - cells.start][slot.corner as usize] = CornerRow {
-                        group: index as u32,
+                        run: index as u32,
                         first_slot: batch.slots.start as u32,
                         start: (start + k * (slots + 1)) as u32,
                         slots: slots as u16,
@@ -102,14 +96,14 @@ impl Blocks {
         );
     }
 
-    fn factor_at_unit_density(
+    pub fn factor_at_unit_density(
         &self,
         index: usize,
         batch: &Batch,
-        (density, conditions, leaks_at): (f64, &[Condition], Option<State>),
+        Linearisation { density, conditions, leaks_at }: Linearisation,
         work: &mut Work,
     ) {
-        let openings = &self.groups[index].openings[batch.openings.clone()];
+        let openings = &self.runs[index].openings[batch.openings.clone()];
         work.stopped.clear();
         if let Some(state) = leaks_at.filter(|_| !openings.is_empty()) {
             self.eliminate(index, batch, state, work);
@@ -117,11 +111,12 @@ impl Blocks {
         self.assemble(index, batch, None, work);
         for (at, opening) in openings.iter().enumerate() {
             let (lane, unknown) = (opening.lane as usize, opening.unknown as usize);
-            match conditions[opening.sub_face as usize] {
+            let Outlet::SubFace(sub_face) = opening.outlet else { continue };
+            match conditions[sub_face as usize] {
                 Condition::Outflow(_) => work.matrix.prescribe(lane, unknown, 0.0, &mut work.flux),
                 Condition::Pressure { resistance, .. } => {
-                    let openness = if work.stopped.get(at) == Some(&true) { STOPPED_LEAK } else { 1.0 };
-                    work.matrix.at(unknown, unknown).0[lane] += density * resistance / openness;
+                    let is_stopped = work.stopped.get(at) == Some(&true);
+                    work.matrix.at(unknown, unknown).0[lane] += density * linearised(resistance, is_stopped);
                 }
             }
         }
@@ -135,7 +130,7 @@ impl Blocks {
         let (mut columns, mut values) = ([0; 27], [0.0; 27]);
         for k in 0..8 {
             let corner = &corners[brick::CORNERS[k]];
-            let cells = &self.groups[corner.group as usize].cells[corner.first_slot as usize..][..8];
+            let cells = &self.runs[corner.run as usize].cells[corner.first_slot as usize..][..8];
             let (entries, lane) = (&local[corner.start as usize..][..8], corner.lane as usize % WIDTH);
             for j in 0..8 {
                 columns[13 + OFFSETS[j] - OFFSETS[k]] = cells[j][lane];
@@ -176,7 +171,7 @@ impl Blocks {
             let mut row_sum = 0.0;
             for corner in corners.iter().filter(|corner| corner.slots > 0) {
                 let (slots, lane) = (corner.slots as usize, corner.lane as usize % WIDTH);
-                let cells = &self.groups[corner.group as usize].cells[corner.first_slot as usize..][..slots];
+                let cells = &self.runs[corner.run as usize].cells[corner.first_slot as usize..][..slots];
                 let values = &local[corner.start as usize..][..=slots];
                 row_sum += values[slots].0[lane];
                 for (cells, values) in cells.iter().zip(values) {
@@ -209,44 +204,62 @@ impl Blocks {
     }
 }
 
-/// Fills a batch's matrices, less their diagonals, a column at a time: the outflows at a unit pressure in one cell.
-/// The row sums are those at a unit pressure in all cells, so they are exactly zero away from pressure boundaries.
+/// Sets the right-hand side of a unit pressure in the cell of one `slot`, or else in all cells and kept faces.
 #[inline(always)]
-fn local_matrix(group: &VertexRun, batch: &Batch, conditions: &[Condition], work: &mut Work, local: &mut [F64x8]) {
-    let (slots, size, openings) = (batch.slots.len(), batch.unknowns, &group.openings[batch.openings.clone()]);
-    let unknown = |slot: &Slot, i: usize| (slot.unknowns[i] as usize).min(size);
-    let flux = &mut work.flux[..];
-    for column in 0..slots + usize::from(!openings.is_empty()) {
-        flux.fill(F64x8::ZERO);
-        if column < slots && batch.alike {
-            let slot = &group.pattern(batch, 0)[column];
+pub fn drive_by_unit_pressure(
+    run: &VertexRun,
+    batch: &Batch,
+    conditions: &[Condition],
+    slot: Option<usize>,
+    flux: &mut [F64x8],
+) {
+    let unknown = |slot: &Slot, i: usize| (slot.unknowns[i] as usize).min(batch.unknowns);
+    flux.fill(F64x8::ZERO);
+    match slot {
+        Some(slot) if batch.alike => {
+            let slot = &run.pattern(batch, 0)[slot];
             (0..3).for_each(|i| flux[unknown(slot, i)] = F64x8::splat(slot.outward[i].into()));
-        } else if column < slots {
+        }
+        Some(slot) => {
             for lane in 0..batch.lanes {
-                let slot = &group.pattern(batch, lane)[column];
+                let slot = &run.pattern(batch, lane)[slot];
                 (0..3).for_each(|i| flux[unknown(slot, i)].0[lane] = slot.outward[i].into());
             }
         }
-        for opening in openings {
-            let drive = &mut flux[opening.unknown as usize].0[opening.lane as usize];
-            match conditions[opening.sub_face as usize] {
-                Condition::Outflow(_) => *drive = 0.0,
-                Condition::Pressure { .. } if column == slots => *drive = 1.0,
-                Condition::Pressure { .. } => {}
-            }
+        None => {}
+    }
+    for opening in &run.openings[batch.openings.clone()] {
+        let Outlet::SubFace(sub_face) = opening.outlet else { continue };
+        let drive = &mut flux[opening.unknown as usize].0[opening.lane as usize];
+        match conditions[sub_face as usize] {
+            Condition::Outflow(_) => *drive = 0.0,
+            Condition::Pressure { .. } if slot.is_none() => *drive = 1.0,
+            Condition::Pressure { .. } => {}
         }
+    }
+}
+
+/// Fills a batch's matrices, less their diagonals, a column at a time: the outflows at a unit pressure in one cell.
+/// The row sums are those at a unit pressure in all cells, so they are exactly zero away from pressure boundaries.
+#[inline(always)]
+fn local_matrix(run: &VertexRun, batch: &Batch, conditions: &[Condition], work: &mut Work, local: &mut [F64x8]) {
+    let (slots, size, openings) = (batch.slots.len(), batch.unknowns, &run.openings[batch.openings.clone()]);
+    let unknown = |slot: &Slot, i: usize| (slot.unknowns[i] as usize).min(size);
+    let flux = &mut work.flux[..];
+    for column in 0..slots + usize::from(!openings.is_empty()) {
+        drive_by_unit_pressure(run, batch, conditions, (column < slots).then_some(column), flux);
         work.matrix.solve(flux);
         // A symmetric matrix is mirrored, which makes it so to the last bit.
         let first = if work.matrix.symmetric && column < slots { column } else { 0 };
         for row in first..slots {
             let entry = &mut local[row * (slots + 1) + column];
             if batch.alike {
-                let slot = &group.pattern(batch, 0)[row];
+                let slot = &run.pattern(batch, 0)[row];
                 (0..3).for_each(|i| *entry += flux[unknown(slot, i)] * F64x8::splat(slot.outward[i].into()));
             } else {
                 for lane in 0..batch.lanes {
                     entry.0[lane] =
-                        super::blocks::corner_fluxes(&group.pattern(batch, lane)[row], flux, lane).iter().sum();
+                        super::blocks::corner_fluxes(&run.pattern(batch, lane)[row], flux, lane).iter().sum();
                 }
             }
         }

@@ -5,9 +5,10 @@ use rayon::prelude::*;
 use super::layout::VertexRun;
 use crate::kernels::f64x8::{F64x8, WIDTH};
 use crate::kernels::simd;
-use crate::mesh::{Mesh, Shape};
-use crate::mfmfe::corner::CornerTerms;
-use crate::mfmfe::{Medium, State};
+use crate::mesh::Shape;
+use crate::mfmfe::corner::{CornerTerms, rise};
+use crate::mfmfe::sides::Sides;
+use crate::mfmfe::state::State;
 
 /// Cells a task.
 const TASK: usize = 2048;
@@ -27,7 +28,7 @@ pub fn entries(dimension: usize, symmetric: bool) -> &'static [(usize, usize)] {
 }
 
 enum Numbers {
-    /// For each group, by slot.
+    /// For each run, by slot.
     PerCorner(Vec<Vec<F64x8>>),
     /// By number, then by cell. The corners of a uniform parallelepiped differ from its first only in signs.
     PerCell(Vec<Vec<f64>>),
@@ -35,9 +36,9 @@ enum Numbers {
 
 pub struct StoredCorners {
     numbers: Numbers,
-    pub gravity: bool,
+    gravity: bool,
     /// For each corner, the signs that turn the stored numbers into its own.
-    pub sides: [[f64; 3]; 8],
+    pub signs: [[f64; 3]; 8],
 }
 
 /// Whether the lanes' cells follow each other, as they mostly do in a box.
@@ -72,59 +73,80 @@ pub struct Corners {
     /// The stored entries of `M`, over the density.
     pub resistance: [F64x8; 9],
     pub pressure: F64x8,
-    /// `ρ (s − c)·g`.
-    pub weights: [F64x8; 3],
+    /// `ρ (s − c)·g`, and the fluid's compressibility. `None` without gravity.
+    gravity: Option<([F64x8; 3], f64)>,
+}
+
+impl Corners {
+    #[inline(always)]
+    pub fn has_gravity(&self) -> bool {
+        self.gravity.is_some()
+    }
+
+    /// What drives the flux out through one sub-face: the cell's pressure above `level`, and gravity. `side` is the
+    /// sign that turns the stored numbers into the corner's own.
+    #[inline(always)]
+    pub fn drive(&self, level: F64x8, edge: usize, side: F64x8) -> F64x8 {
+        match &self.gravity {
+            Some((weights, compressibility)) => (self.pressure - level) + rise(weights[edge] * side, *compressibility),
+            None => self.pressure - level,
+        }
+    }
 }
 
 impl StoredCorners {
-    /// `uniform` says that all cells are parallelepipeds with one permeability each.
-    pub fn new(mesh: &Mesh, medium: &Medium, groups: &[VertexRun], symmetric: bool, uniform: bool) -> Self {
+    /// `uniform` says that all sound cells are parallelepipeds with one permeability each, and no barrier.
+    pub fn new(sides: &Sides, runs: &[VertexRun], symmetric: bool, uniform: bool) -> Self {
+        let (mesh, medium, kinds) = (sides.mesh, sides.medium, sides.kinds);
         let (dimension, gravity, entries) = (mesh.dimension, medium.has_gravity(), entries(mesh.dimension, symmetric));
         let count = entries.len() + if gravity { dimension } else { 0 };
         let number = |terms: &CornerTerms, n: usize| match entries.get(n) {
             Some(&(i, j)) => terms.resistance[i][j],
             None => terms.fall[n - entries.len()],
         };
-        let mut sides = [[1.0; 3]; 8];
+        let mut signs = [[1.0; 3]; 8];
         if !uniform {
-            let of_group = |group: &VertexRun| {
-                let mut numbers = vec![F64x8::ZERO; group.cells.len() * count];
-                for batch in &group.batches {
-                    group.each_corner(batch, &(0..mesh.count()), |lane, index, cell, slot| {
-                        let terms = CornerTerms::new(mesh, medium, cell, slot.corner as usize);
+            let of_group = |run: &VertexRun| {
+                let mut numbers = vec![F64x8::ZERO; run.cells.len() * count];
+                for batch in &run.batches {
+                    run.each_corner(batch, &(0..mesh.count()), |lane, index, cell, slot| {
+                        let corner = slot.corner as usize;
+                        let terms =
+                            CornerTerms::new(mesh, medium, cell, corner).with_barriers(mesh, medium, cell, corner);
                         let stored = &mut numbers[(batch.slots.start + index) * count..][..count];
                         stored.iter_mut().enumerate().for_each(|(n, lanes)| lanes.0[lane] = number(&terms, n));
                     });
                 }
                 numbers
             };
-            return Self { numbers: Numbers::PerCorner(groups.par_iter().map(of_group).collect()), gravity, sides };
+            return Self { numbers: Numbers::PerCorner(runs.par_iter().map(of_group).collect()), gravity, signs };
         }
         let mut numbers: Vec<Vec<f64>> = (0..count).map(|_| vec![0.0; mesh.count()]).collect();
         let mut columns: Vec<_> = numbers.iter_mut().map(|column| column.chunks_mut(TASK)).collect();
-        let runs: Vec<Vec<_>> = std::iter::from_fn(|| columns.iter_mut().map(Iterator::next).collect()).collect();
-        runs.into_par_iter().enumerate().for_each(|(run, mut columns)| {
-            for index in 0..columns[0].len() {
-                let terms = CornerTerms::new(mesh, medium, run * TASK + index, 0);
+        let tasks: Vec<Vec<_>> = std::iter::from_fn(|| columns.iter_mut().map(Iterator::next).collect()).collect();
+        tasks.into_par_iter().enumerate().for_each(|(task, mut columns)| {
+            for index in (0..columns[0].len()).filter(|index| !kinds.is_general(task * TASK + index)) {
+                let terms = CornerTerms::new(mesh, medium, task * TASK + index, 0);
                 columns.iter_mut().enumerate().for_each(|(n, column)| column[index] = number(&terms, n));
             }
         });
         let brick = if dimension == 2 { Shape::Quadrilateral } else { Shape::Hexahedron };
-        for (side, corner) in sides.iter_mut().zip(brick.corners()) {
+        for (side, corner) in signs.iter_mut().zip(brick.corners()) {
             *side = corner.faces.map(|face| if face % 2 == 0 { 1.0 } else { -1.0 });
         }
-        Self { numbers: Numbers::PerCell(numbers), gravity, sides }
+        Self { numbers: Numbers::PerCell(numbers), gravity, signs }
     }
 
-    /// A slot of a group, which has these `cells`: in `state`, or else at unit density and no pressure.
+    /// A slot of a run, which has these `cells`: in `state`, or else at unit density and no pressure.
     #[inline(always)]
     pub fn load<const D: usize, const SYMMETRIC: bool>(
         &self,
-        (group, slot): (usize, usize),
+        (run, slot): (usize, usize),
         cells: &[u32; WIDTH],
         state: Option<&State>,
     ) -> Corners {
-        let mut corners = Corners { resistance: [F64x8::ZERO; 9], pressure: F64x8::ZERO, weights: [F64x8::ZERO; 3] };
+        let mut corners = Corners { resistance: [F64x8::ZERO; 9], pressure: F64x8::ZERO, gravity: None };
+        let mut weights = [F64x8::ZERO; 3];
         let (consecutive, entries, mut density) = (consecutive(cells), entries(D, SYMMETRIC).len(), F64x8::splat(1.0));
         if let Some(state) = state {
             (corners.pressure, density) =
@@ -133,12 +155,12 @@ impl StoredCorners {
         let (volume, weighs) = (density.reciprocal(), self.gravity && state.is_some());
         match &self.numbers {
             Numbers::PerCorner(numbers) => {
-                let numbers = &numbers[group][slot * (entries + if self.gravity { D } else { 0 })..];
+                let numbers = &numbers[run][slot * (entries + if self.gravity { D } else { 0 })..];
                 for n in 0..entries {
                     corners.resistance[n] = numbers[n] * volume;
                 }
                 for i in 0..if weighs { D } else { 0 } {
-                    corners.weights[i] = numbers[entries + i] * density;
+                    weights[i] = numbers[entries + i] * density;
                 }
             }
             Numbers::PerCell(numbers) => {
@@ -146,10 +168,11 @@ impl StoredCorners {
                     corners.resistance[n] = gather(&numbers[n], cells, consecutive) * volume;
                 }
                 for i in 0..if weighs { D } else { 0 } {
-                    corners.weights[i] = gather(&numbers[entries + i], cells, consecutive) * density;
+                    weights[i] = gather(&numbers[entries + i], cells, consecutive) * density;
                 }
             }
         }
+        corners.gravity = state.filter(|_| weighs).map(|state| (weights, state.compressibility));
         corners
     }
 }

@@ -1,0 +1,56 @@
+//! Estimates the error of the pressures from the residual, by one cycle of the preconditioner.
+
+use std::time::Instant;
+
+use super::{ASSEMBLED, Newton, Solve};
+use crate::error::Result;
+use crate::flow::solve::convergence::Accuracy;
+use crate::flow::solve::equations::Equations;
+use crate::flow::solve::failure;
+use crate::flow::solve::jacobian::Jacobian;
+use crate::flow::solve::residual::Residual;
+use crate::kernels::sums::largest;
+
+/// An error below this share of the absolute pressure is lost when the pressure is written.
+const UNSEEN_ERROR: f64 = 1e-14;
+/// An error that cannot be removed is worth a warning from this share of the pressures' size.
+const DOUBTFUL_ERROR: f64 = 1e-4;
+
+impl Newton<'_> {
+    /// Collective. Judges the error of a state whose residual is small enough.
+    pub(super) fn accuracy(
+        &mut self,
+        equations: &Equations,
+        solve: &mut Solve,
+        residual: &Residual,
+    ) -> Result<Accuracy> {
+        let (model, goal) = (&equations.model, solve.error_test.goal);
+        let scale = equations.pressure_scale().max(UNSEEN_ERROR * model.fluid.datum.abs() / goal);
+        let (rows, deficit) = (equations.pseudo().len(), &self.deficit);
+        if residual.norm == 0.0 || Jacobian::error_bound(equations, solve.span(), &deficit[..rows]) <= goal * scale {
+            return Ok(Accuracy::Enough);
+        }
+        solve.is_slow = false;
+        self.refresh(equations, solve)?;
+        let start = Instant::now();
+        self.jacobian.as_mut().expect(ASSEMBLED).solver.estimate(&self.deficit, &mut self.update);
+        self.keep_floating_means(equations);
+        let errors = &self.update;
+        let error = model.comm.max(largest(model.mesh.owned, |cell| [errors[cell]])[0]);
+        self.effort.linear_solve += start.elapsed().as_secs_f64();
+
+        let is_last = solve.iterations >= self.settings.max_newton_iterations;
+        let accuracy = match solve.error_test.judge(error / scale) {
+            Accuracy::Lacking(_) if is_last => Accuracy::Unreachable,
+            accuracy => accuracy,
+        };
+        if accuracy == Accuracy::Unreachable && error > DOUBTFUL_ERROR * scale && self.doubt.is_none() {
+            self.doubt = Some(format!(
+                "the pressure of {} may be off by {error:.1e} Pa: only very tight rock connects it to the rest, and the \
+                 solver could not do better. Lower the contrast in permeability, or leave the tightest rock out",
+                failure::where_largest(model, errors)
+            ));
+        }
+        Ok(accuracy)
+    }
+}

@@ -1,0 +1,65 @@
+//! Moves the state along Newton's update, no further than is safe.
+
+use std::time::Instant;
+
+use super::{Newton, Solve};
+use crate::flow::solve::equations::Equations;
+use crate::flow::solve::switching::Switching;
+use crate::kernels::sums::{sum, update};
+
+/// The share of its density that a cell keeps in one iteration, at least.
+const DENSITY_KEPT: f64 = 0.1;
+/// The most that the logarithm of a porosity changes in one iteration. Beyond it, the tangent overshoots.
+const MOST_PORE_CHANGE: f64 = 2.0;
+
+impl Newton<'_> {
+    /// Collective. Moves the state by the update, or by a part of it. Tells whether it was the whole.
+    pub(super) fn advance(&mut self, equations: &mut Equations, solve: &mut Solve) -> bool {
+        let (clock, rows) = (Instant::now(), equations.pseudo().len());
+        let conditions = &equations.conditions;
+        let can_switch = conditions.wells.can_switch() || conditions.boundaries.have_floors();
+        let start = can_switch.then(|| equations.pseudo().to_vec());
+        solve.acceleration.apply(&equations.model.comm, equations.pseudo(), &mut self.update[..rows]);
+        let (changes, fluid) = (&self.update, equations.model.fluid);
+        let most_loss = (1.0 - DENSITY_KEPT) / (fluid.compressibility * fluid.density);
+        equations.change(|row, pseudo, storage| {
+            let (least, most) = (-most_loss * fluid.density_at(pseudo), MOST_PORE_CHANGE / storage.softness(row));
+            let change = if changes[row] < least { least } else { changes[row] };
+            pseudo + if change.abs() > most { most.copysign(change) } else { change }
+        });
+        self.effort.assembly += clock.elapsed().as_secs_f64();
+        start.is_none_or(|start| !self.step_back(equations, solve, &start))
+    }
+
+    /// Collective. Shortens the step just made from `start`, if it leapt too far over a switch. Tells whether it did.
+    fn step_back(&mut self, equations: &mut Equations, solve: &mut Solve, start: &[f64]) -> bool {
+        let (comm, pseudo) = (equations.model.comm.clone(), equations.pseudo());
+        update(&mut self.update[..start.len()], |row, change| *change = pseudo[row] - start[row]);
+        let slope = |newton: &Self| {
+            let (update, deficit) = (&newton.update, &newton.deficit);
+            comm.sum(sum(start.len(), |row| [update[row] * deficit[row]])[0])
+        };
+        let (first_slope, stopped) = (slope(self), equations.stopped_leaks());
+        let rates_at_limits = equations.conditions.wells.rates_at_limits(&equations.model.fluid);
+        equations.solve_wells();
+        self.evaluate(equations, solve);
+        let switching = Switching {
+            first_slope,
+            last_slope: slope(self),
+            well_switches: equations.conditions.wells.switches_since(&equations.model.fluid, &rates_at_limits),
+            leaks_switch: comm.any(equations.stopped_leaks() != stopped),
+        };
+        if !switching.overshoots() {
+            return false;
+        }
+        switching.search(|length| {
+            let changes = &self.update;
+            equations.change(|row, _, _| start[row] + length * changes[row]);
+            equations.solve_wells();
+            self.evaluate(equations, solve);
+            slope(self)
+        });
+        solve.acceleration.stop();
+        true
+    }
+}
