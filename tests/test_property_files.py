@@ -123,8 +123,11 @@ def test_a_deck_with_includes_edits_and_dead_cells(run, tmp_path):
         ("permeability", "1\n" * 23 + "inf\n", {}, ["k.txt", "line 24", "cell 23 at (0.875", "not finite"]),
         ("permeability", "1\n" * 23 + "1e999\n", {}, ["k.txt", "line 24", "not finite"]),
         ("porosity", "phi\n" + "0.2\n" * 23 + "nan\n", {"column": "phi"}, ["line 25", "cell 23 at", "not finite"]),
-        ("permeability", "k (mD)\n" + "1\n" * 24, {}, ["header", 'add unit = "mD"']),
-        ("porosity", "k (mD),phi [%]\n" + "100,0.5\n" * 24, {"column": 2}, ["header", 'add unit = "%"']),
+        ("permeability", "k (D)\n" + "1\n" * 24, {"unit": "mD"}, ["header", 'Write unit = "D"']),
+        ("permeability", "k (D)\n" + "1\n" * 24, {"scale": 1e-15}, ["header", 'add unit = "D"']),
+        ("permeability", "k (m/day)\n" + "1\n" * 24, {}, ["m/day", "this takes a permeability"]),
+        ("permeability", "k (dragons)\n" + "1\n" * 24, {}, ["unknown unit `dragons`"]),
+        ("permeability", "k x 1e15\n" + "1\n" * 24, {}, ["multiplier"]),
         ("permeability", "1\n" * 23 + "-1\n", {}, ["cell 23 at (0.875"]),
         ("porosity", "0.2\n" * 23 + "20\n", {}, ["porosity", "cell 23 at (0.875"]),
         ("permeability", "k,phi\n" + "1.5,0.2\n" * 12, {}, ["12 rows", "phi", "24 cells"]),
@@ -132,8 +135,6 @@ def test_a_deck_with_includes_edits_and_dead_cells(run, tmp_path):
         ("permeability", "k, mD\n" + "10,5\n" * 24, {"column": "k"}, ["decimal comma"]),
         ("permeability", "k, mD\n" + "10,5\n" * 24, {"column": 1}, ["decimal comma"]),
         ("permeability", "PERMX\n24*1 /\nMULTIPLY\n'PERM*' 3 /\n/\n", {}, ["line 4", "PERM*"]),
-        ("permeability", "x,k\nm,mD\n" + "0.5,1\n" * 24, {"column": "k"}, ['add unit = "mD"']),
-        ("permeability", "x,k\n(m),(mD)\n" + "0.5,1\n" * 24, {"column": 2}, ['add unit = "mD"']),
         ("permeability", words(K), {"unit": "psi"}, ["psi", "permeability"]),
         ("permeability", "PERMX\n24*1 /\nMAXVALUE\nPERMX 3 /\n/\n", {}, ["k.txt", "line 4", "MAXVALUE"]),
         ("permeability", "PERMX\n24*1 /\nPORO\n24*1 /\n", {"name": "PERMZ"}, ["PERMZ", "PERMX", "PORO"]),
@@ -155,25 +156,42 @@ def test_cells_that_are_left_out_need_no_value(run, refuse, tmp_path):
     refuse(BOX, "k.npy", "cell 8 at (0.125, 0.83", "not finite", set={"rock.permeability": {"file": "k.npy"}}, ranks=3)
 
 
-def test_the_case_overrules_the_unit_of_a_header(run, tmp_path):
-    (tmp_path / "k.txt").write_text(f"k (D)\n{words(K)}")
-    for keys in {"scale": MILLIDARCY}, {"unit": "mD"}:
-        result = run(BOX, set={"rock.permeability": {"file": "k.txt"} | keys})
-        assert permeability(result) / MILLIDARCY == pytest.approx(K.ravel())
-    assert 'header says that the unit is "D"' in result.stdout
+@pytest.mark.parametrize(
+    ("header", "row", "keys"),
+    [
+        ("k (mD)", "{}", {}),
+        ("k (mD)", "{}", {"unit": "mD"}),
+        ("k (mD)", "{}", {"scale": MILLIDARCY}),
+        ("k (mD)", "{}", {"scale": "1 mD"}),
+        ("# permeability (mD)", "{}", {}),
+        ("k_mD", "{}", {}),
+        ("k, mD", "{}", {}),
+        ("k (1e-3 D)", "{}", {}),
+        ("INTERNAL FACTOR 0.001", "{}", {"unit": "D"}),
+        ("x,k\nm,mD", "0.5,{}", {"column": "k"}),
+        ("x,k\n(m),(mD)", "0.5,{}", {"column": 2}),
+    ],
+)
+def test_a_stated_unit_or_factor_is_applied_once(run, tmp_path, header, row, keys):
+    (tmp_path / "k.txt").write_text("\n".join([header, *map(row.format, K.ravel())]))
+    result = run(BOX, set={"rock.permeability": {"file": "k.txt"} | keys})
+    assert permeability(result) / MILLIDARCY == pytest.approx(K.ravel())
+    assert "24 values from 1 to 24" in result.stdout and result.summary["warnings"] == []
 
 
-@pytest.mark.parametrize("header", ["# permeability (mD)", "k_mD", "k, mD"])
-def test_a_unit_that_is_less_sure_is_noted(run, tmp_path, header):
-    (tmp_path / "k.txt").write_text(f"{header}\n{words(K)}")
-    result = run(BOX, set={"rock.permeability": {"file": "k.txt"}})
-    assert 'add unit = "mD"' in result.stdout and (permeability(result) == K.ravel()).all()
+def test_a_porosity_in_percent(run, tmp_path):
+    (tmp_path / "k.txt").write_text("k (mD),phi [%]\n" + "100,0.5\n" * 24)
+    assert run(BOX, set={"rock.porosity": {"file": "k.txt", "column": 2}}).field("porosity") == pytest.approx(0.005)
 
 
-def test_a_packed_array_is_refused(refuse, tmp_path):
+def test_a_packed_array_is_unpacked(run, refuse, tmp_path):
     with h5py.File(tmp_path / "k.h5", "w") as file:
-        file.create_dataset("k", data=K.astype("i2")).attrs["scale_factor"] = 0.01
-    refuse(BOX, "packed", set={"rock.permeability": {"file": "k.h5"}})
+        file.create_dataset("k", data=K.astype("i2")).attrs.update(scale_factor=0.01, _FillValue=24)
+    settings = {"rock.permeability": {"file": "k.h5"}}
+    refuse(BOX, f"no value for cell {K.argmax()} ", set=settings)
+    np.save(tmp_path / "mask.npy", K < 24)
+    result = run(BOX, set=settings | {"mesh.active": {"file": "mask.npy"}})
+    assert permeability(result) == pytest.approx(0.01 * K[K < 24])
 
 
 def test_a_deck_s_modifiers_are_noted(run, tmp_path):

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use super::stated::{Expected, Reading, Scale};
 use super::units::{self, Quantity, Unit};
 use super::{Formula, LogNormal, Origin, Table};
 use crate::error::Result;
+use crate::formats::text::Labels;
 
 #[derive(Clone, Debug)]
 pub struct Field {
@@ -87,8 +89,8 @@ impl Field {
     }
 }
 
-/// Where one value a cell comes from. The column holds the numbers as they are stored, since the unit is in the
-/// field's `factor`. The one exception: the numbers of an Eclipse file are multiplied by [`Self::eclipse_factor`].
+/// Where one value a cell comes from. The case's `unit` is in the field's `factor`. What only the file can tell
+/// is applied to the column: see [`Self::reading`] and [`Self::eclipse_factor`].
 #[derive(Clone, Debug)]
 pub struct ColumnSource {
     /// Of the first field that uses it, which also says what it is for.
@@ -96,9 +98,11 @@ pub struct ColumnSource {
     pub kind: ColumnKind,
     /// It is a whole `permeability` or `conductivity`, and no other field's, so it may have 3, 6 or 9 components.
     pub may_be_tensor: bool,
+    /// Whether coordinates and cell numbers in its file place the values.
+    pub by_position: bool,
     pub(super) eclipse_factor: Option<f64>,
-    /// What its numbers measure, and their `unit`. `None` where a `scale` may stand for that.
-    pub(super) measure: Option<(Quantity, Option<Unit>)>,
+    /// What the case says about its numbers, if they come from a file.
+    pub(super) measure: Option<Expected>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -128,13 +132,19 @@ pub enum TextColumn {
 }
 
 impl ColumnSource {
+    /// What the array measures and its `unit`, if it is a whole field.
+    fn unscaled(&self) -> Option<(Quantity, Option<Unit>)> {
+        let Expected { quantities, unit, scale: Scale::None, .. } = self.measure.as_ref()? else { return None };
+        if let [quantity] = quantities[..] { Some((quantity, *unit)) } else { None }
+    }
+
     pub fn is_pressure(&self) -> bool {
-        matches!(self.measure, Some((Quantity::PRESSURE, _)))
+        matches!(self.unscaled(), Some((Quantity::PRESSURE, _)))
     }
 
     /// Refuses an array that is known to be in this SI unit, if the field takes another.
     pub fn check_unit(&self, unit: &str) -> Result<()> {
-        let Some((quantity, given)) = self.measure.filter(|(quantity, _)| *quantity != Quantity::NUMBER) else {
+        let Some((quantity, given)) = self.unscaled().filter(|(quantity, _)| *quantity != Quantity::NUMBER) else {
             return Ok(());
         };
         match units::parse_unit(unit, &[quantity]) {
@@ -145,25 +155,31 @@ impl ColumnSource {
         }
     }
 
-    /// Holds a heading such as `k (mD)` against the case. Without `unit` it must be SI. A `unit` overrules it, which
-    /// gives a line for the log. So does a unit that is less sure: in a comment, or as in `k_mD`.
-    pub fn check_heading(&self, heading: &str) -> Result<Option<String>> {
-        let heading = heading.trim_end_matches([' ', '\t', '"', ',', ';']);
-        let bracketed = heading.strip_suffix([')', ']']).and_then(|text| text.rsplit_once(['(', '[']));
-        let ending = || heading.rsplit_once([' ', '_', ',']).filter(|(_, last)| last.len() > 1);
-        let (Some((quantity, given)), Some((_, written))) = (self.measure, bracketed.or_else(ending)) else {
-            return Ok(None);
-        };
-        let Ok(own) = units::parse_unit(written, &[quantity]) else { return Ok(None) };
-        let is_sure = bracketed.is_some() && !heading.starts_with(['#', '%', '!', '-', '/']);
-        let said = format!("the file's header says that the unit is \"{written}\"");
-        let remedy = format!("{said}, but bare numbers are SI; add unit = \"{written}\"");
-        match given {
-            _ if own.same_as(&given.unwrap_or(quantity.si_unit())) => Ok(None),
-            Some(_) => Ok(Some(format!("{}: {said}, but `unit` holds", self.origin))),
-            None if is_sure => Err(self.origin.error(remedy)),
-            None => Ok(Some(format!("{}: {remedy}", self.origin))),
+    fn expected(&self) -> Expected {
+        self.measure.clone().unwrap_or_else(|| Expected::plain(&[Quantity::NUMBER], "unit", None))
+    }
+
+    /// Holds what a file states against the case. Also returns what to multiply the file's numbers by.
+    pub fn reading(&self, labels: &Labels) -> Result<(Reading, f64), String> {
+        let expected = self.expected();
+        let reading = expected.read(labels)?;
+        let factor = expected.to_si(reading.unit) / expected.to_si(expected.unit);
+        let is_in_product = expected.scale.may_convert() || expected.quantities.len() > 1;
+        match reading.unit {
+            Some(unit) if factor != 1.0 && is_in_product => Err(format!(
+                "the header says that the unit is \"{unit}\", and `scale` may be meant to convert it. If `scale` is a \
+                 further factor, add unit = \"{unit}\"; if not, remove it"
+            )),
+            _ => {
+                let factor = reading.factor * factor;
+                Ok((reading, factor))
+            }
         }
+    }
+
+    /// `24 values from 0.5 to 12 mD`, for the log.
+    pub fn describe(&self, reading: &Reading, count: u64, range: [f64; 2]) -> String {
+        reading.describe(count, range, &self.expected())
     }
 
     /// What to multiply the column by if its file turns out to be an Eclipse file: one millidarcy for a permeability

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::read::overrides;
 use super::series::{self, Request};
+use super::stated::Expected;
 use super::tree::{Node, Value};
 use super::units::{self, Quantity};
 use super::{BoundaryKind, Case, Field, FieldSource, SourceKind, TextColumn, Time, Variable, text};
@@ -83,7 +84,11 @@ pub fn formula(bytes: &[u8]) {
 pub fn time_series(bytes: &[u8]) {
     let content = text::normalise(&crate::formats::text::decode(bytes));
     for column in [None, Some(TextColumn::Index(2)), Some(TextColumn::Name("W1".to_owned()))] {
-        if let Ok(series) = series::parse(&content, &Request { file: "rates.csv", column, time_column: None }) {
+        if let Ok(series) = series::parse(&content, &Request { column, ..Request::default() }) {
+            for quantity in [Quantity::LENGTH, Quantity::RATE] {
+                let reading = Expected::plain(&[quantity], "unit", None).read(&series.value_labels);
+                assert!(reading.ok().is_none_or(|reading| !reading.factor.is_nan()));
+            }
             assert!(!series.rows.is_empty() && series.rows.iter().filter_map(|row| row.value).all(f64::is_finite));
         }
     }

@@ -9,7 +9,10 @@ pub const CELLS: u64 = 100_000_000_000;
 pub const CELLS_ALONG_AXIS: u64 = 100_000_000;
 pub const REFINE: u64 = 15;
 pub const FORMULA_LENGTH: usize = 100_000;
+/// Of parentheses.
 pub const FORMULA_DEPTH: usize = 100;
+/// Of operators within each other, which bounds the parser's recursion.
+pub const OPERATOR_DEPTH: usize = 1000;
 pub const UNIT_LENGTH: usize = 60;
 pub const NAME_LENGTH: usize = 200;
 pub const TABLE_ROWS: usize = 2_000_000;

@@ -12,6 +12,7 @@ mod model;
 mod origin;
 mod read;
 mod series;
+mod stated;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ pub use formula::{Formula, Variable};
 pub use lognormal::LogNormal;
 pub use model::*;
 pub use origin::Origin;
+pub use stated::{length_in_heading, marks};
 pub use table::Table;
 pub use text::suggestion;
-pub use units::{MILLIDARCY, parse_duration};
+pub use units::{MILLIDARCY, length_in_metres, millidarcy, parse_duration};

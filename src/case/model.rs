@@ -42,6 +42,8 @@ pub struct Case {
     pub exact: Option<Exact>,
     /// The per-cell arrays that the fields read, each once. `FieldSource::PerCell` indexes this list.
     pub columns: Vec<ColumnSource>,
+    /// Reasons to doubt how the case's values and tables were read.
+    pub warnings: Vec<String>,
     /// The date of time 0.
     pub(super) start: Option<Date>,
     pub(super) dimension_needs: Vec<DimensionNeed>,

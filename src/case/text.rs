@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::limits;
 use crate::formats::text::decode;
+pub use crate::formats::text::{DECIMAL_COMMA, quoted};
 
 /// Refuses a path that is no ordinary file, and names a file beside it that may have been meant.
 pub fn check_file(path: &Path) -> Result<(), String> {
@@ -63,17 +64,8 @@ pub fn leading_number(text: &str) -> Option<(f64, &str)> {
     Some((sign * value, &digits[length..]))
 }
 
-pub const DECIMAL_COMMA: &str = "a decimal comma or thousands separator is not read; write numbers as 1234.5";
-
 pub fn has_comma_in_number(text: &str) -> bool {
     text.as_bytes().windows(3).any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit())
-}
-
-/// The user's text in quotes, on one line and cut short.
-pub fn quoted(text: &str) -> String {
-    const SHOWN: usize = 60;
-    let shown: String = text.chars().take(SHOWN).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    format!("\"{shown}{}\"", if text.chars().nth(SHOWN).is_some() { "…" } else { "" })
 }
 
 /// The known word that `word` is most likely a misspelling of.

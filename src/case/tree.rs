@@ -82,10 +82,18 @@ impl Node {
     }
 }
 
+/// Such as `.2`, `5.` and `007`.
+fn is_number_unlike_toml(word: &str) -> bool {
+    word.parse::<f64>().is_ok_and(f64::is_finite) && word.parse::<toml_edit::Value>().is_err()
+}
+
 /// The likely cause of a syntax error on this line.
-fn syntax_remedy(line: &str) -> Option<&'static str> {
+fn syntax_remedy(line: &str) -> Option<String> {
     let value = line.split_once('=')?.1.split('#').next()?.trim();
-    if value.contains(['“', '”', '‘', '’']) {
+    let unquoted = value.split('"').step_by(2).flat_map(|part| part.split([',', ' ', '=', '[', ']', '{', '}']));
+    let misspelt =
+        unquoted.filter(|word| is_number_unlike_toml(word)).find_map(|word| Some((word, word.parse::<f64>().ok()?)));
+    let remedy = if value.contains(['“', '”', '‘', '’']) {
         Some("use straight quotes")
     } else if value.contains('\\') {
         Some("write paths with / or in single quotes")
@@ -95,11 +103,14 @@ fn syntax_remedy(line: &str) -> Option<&'static str> {
         value.contains(char::is_uppercase).then_some("write true and false in lower case")
     } else if value.parse::<toml_edit::Value>().is_ok() || value.is_empty() {
         None
-    } else if value.parse::<f64>().is_ok() {
-        Some("write a digit on each side of the point and no leading zeros, as in 0.5 and 1.0e-3")
+    } else if let Some((word, number)) = misspelt {
+        return Some(format!(
+            "write {word} as {number:?}, with a digit on each side of the point and no leading zeros"
+        ));
     } else {
         (!value.contains(['"', '\''])).then_some("words, formulas and numbers with a unit go in quotes, as \"100 mD\"")
-    }
+    };
+    remedy.map(String::from)
 }
 
 struct Converter<'a> {

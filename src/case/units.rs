@@ -71,7 +71,9 @@ impl Quantity {
     }
 
     pub fn si_unit(&self) -> Unit {
-        Unit { factor: 1.0, dimension: self.dimension }
+        let name =
+            self.examples.split(", ").flat_map(|some| some.split(" or ")).next().filter(|_| self.dimension != ONE);
+        Unit::new(1.0, self.dimension).spelt(name.unwrap_or(""))
     }
 
     pub fn accepts(&self, unit: &Unit) -> bool {
@@ -95,10 +97,38 @@ impl std::fmt::Display for Quantity {
 pub struct Unit {
     pub factor: f64,
     dimension: Dimension,
+    /// As it was written, and then zeros.
+    spelling: [u8; limits::UNIT_LENGTH],
+}
+
+impl std::fmt::Display for Unit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(String::from_utf8_lossy(&self.spelling).trim_end_matches('\0'))
+    }
 }
 
 impl Unit {
-    const ONE: Self = Self { factor: 1.0, dimension: ONE };
+    const ONE: Self = Self::new(1.0, ONE);
+
+    const fn new(factor: f64, dimension: Dimension) -> Self {
+        Self { factor, dimension, spelling: [0; limits::UNIT_LENGTH] }
+    }
+
+    fn spelt(mut self, text: &str) -> Self {
+        self.spelling.iter_mut().zip(text.trim().bytes()).for_each(|(own, byte)| *own = byte);
+        self
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { factor: self.factor * factor, ..self }
+    }
+
+    /// Whether this is `amount` in some unit of time, as mm/day is for a file of daily totals in mm.
+    pub fn is_rate_of(&self, amount: &Unit) -> bool {
+        let [mass, length, time] = amount.dimension;
+        let mut times = NAMED.iter().filter(|(_, _, dimension, _)| *dimension == S);
+        times.any(|(_, seconds, ..)| self.same_as(&Unit::new(amount.factor / seconds, [mass, length, time - 1])))
+    }
 
     pub fn is_plain(&self) -> bool {
         self.dimension == ONE
@@ -122,6 +152,9 @@ const YEAR: f64 = 365.25 * DAY;
 /// which keeps most units unambiguous in any letter case.
 pub const NAMED: &[(&[&str], f64, Dimension, &str)] = &[
     (&["m", "metre", "meter"], 1.0, M, "nµumcdk"),
+    (&["millimetre", "millimeter"], 1e-3, M, ""),
+    (&["centimetre", "centimeter"], 1e-2, M, ""),
+    (&["kilometre", "kilometer"], 1e3, M, ""),
     (&["ft", "foot", "feet"], FOOT, M, ""),
     (&["in", "inch", "inches"], INCH, M, ""),
     (&["yd", "yard"], 3.0 * FOOT, M, ""),
@@ -134,6 +167,8 @@ pub const NAMED: &[(&[&str], f64, Dimension, &str)] = &[
     (&["cc"], 1e-6, M3, ""),
     (&["gal", "gallon"], GALLON, M3, ""),
     (&["bbl", "stb", "barrel"], 42.0 * GALLON, M3, ""),
+    (&["Mbbl", "Mstb", "kbbl"], 42e3 * GALLON, M3, ""),
+    (&["MMbbl", "MMstb"], 42e6 * GALLON, M3, ""),
     (&["s", "sec", "second"], 1.0, S, "µum"),
     (&["min", "minute"], 60.0, S, ""),
     (&["h", "hr", "hrs", "hour"], 3600.0, S, ""),
@@ -147,7 +182,7 @@ pub const NAMED: &[(&[&str], f64, Dimension, &str)] = &[
     (&["N"], 1.0, N, "kM"),
     (&["lbf"], POUND_FORCE, N, ""),
     (&["Pa", "pascal"], 1.0, PA, "µumhkMG"),
-    (&["bar", "bara"], 1e5, PA, "mk"),
+    (&["bar", "bara", "barsa"], 1e5, PA, "mk"),
     (&["atm"], 101_325.0, PA, ""),
     (&["psi", "psia"], POUND_FORCE / (INCH * INCH), PA, "k"),
     (&["P", "poise"], 0.1, PA_S, "c"),
@@ -155,10 +190,69 @@ pub const NAMED: &[(&[&str], f64, Dimension, &str)] = &[
     (&["gpm"], GALLON / 60.0, M3_S, ""),
     (&["gpd"], GALLON / DAY, M3_S, ""),
     (&["MGD"], 1e6 * GALLON / DAY, M3_S, ""),
-    (&["bpd"], 42.0 * GALLON / DAY, M3_S, ""),
+    (&["bpd", "bopd", "bwpd"], 42.0 * GALLON / DAY, M3_S, ""),
     (&["cfs"], FOOT * FOOT * FOOT, M3_S, ""),
+    (&["cfd"], FOOT * FOOT * FOOT / DAY, M3_S, ""),
+    (&["lps"], 1e-3, M3_S, ""),
+    (&["lpm"], 1e-3 / 60.0, M3_S, ""),
     (&["%", "percent"], 0.01, ONE, ""),
 ];
+
+/// Names that are near one of ours and have another size, in any letter case, with the dimension that they measure.
+const DOUBTFUL: [(&[&str], Dimension, &str); 5] = [
+    (
+        &["psig", "barg", "barsg", "kPag", "MPag"],
+        PA,
+        "is a gauge pressure; convert it, or drop the g if all the case's pressures are gauge pressures",
+    ),
+    (
+        &["rb", "Mrb", "rm3", "rcf"],
+        M3,
+        "is a volume in the reservoir, and rates are volumes at the surface density; convert it",
+    ),
+    (&["Nm3", "scf", "Mscf", "MMscf", "Mcf", "MMcf"], M3, "is a volume of gas at standard conditions; give m3 or kg"),
+    (&["ton", "tons"], KG, "may be metric, short or long; write tonne or lb"),
+    (&["MT", "MM3", "MMm3"], ONE, "has several meanings; write tonne, Mt or m3, with the number that goes with it"),
+];
+
+/// Why a name, with its power, is not read although it looks like one of ours.
+fn doubt(name: &str, power: i32) -> Option<(Dimension, String)> {
+    let written = if power.abs() == 1 { name.to_owned() } else { format!("{name}{}", power.abs()) };
+    if ["Mt", "mm3"].contains(&written.as_str()) {
+        return None;
+    } else if let Some((_, dimension, reason)) =
+        DOUBTFUL.iter().find(|(names, ..)| names.iter().any(|own| own.eq_ignore_ascii_case(&written)))
+    {
+        return Some((*dimension, format!("`{written}` {reason}")));
+    }
+    let is_known = |name: &str| meanings(name, true).next().is_some();
+    let rest = ["MM", "M", "k", "K", "h"].iter().filter_map(|prefix| name.strip_prefix(prefix));
+    let (_, base) =
+        rest.filter(|rest| rest.len() > 1 || power.abs() == 3).find_map(|rest| meanings(rest, false).next())?;
+    let reason = "has a prefix that is not read with this unit; multiply the number instead";
+    (!is_known(name)).then(|| (base.dimension.map(|own| own * power.abs()), format!("`{written}` {reason}")))
+}
+
+/// Why a word of a heading is not read, if it looks like a unit of one of the `wanted` quantities.
+pub fn doubt_about(word: &str, wanted: &[Quantity]) -> Option<String> {
+    let factors = factors(word)?;
+    let (dimension, reason) = factors.first().and_then(|(name, power)| doubt(name, *power))?;
+    let is_of_flow = [M3, KG, ONE].contains(&dimension) && wanted.iter().any(|quantity| quantity.is_flow);
+    (is_of_flow || dimension != ONE && wanted.iter().any(|quantity| quantity.dimension == dimension)).then_some(reason)
+}
+
+/// The name that was surely meant: one with two letters swapped, or a long one with a letter wrong. A letter more or
+/// less at either end may be a prefix or a suffix, which changes the size.
+fn misspelt<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.to_lowercase();
+    known.into_iter().find(|known| {
+        let known = known.to_lowercase();
+        let is_swap = strsim::levenshtein(&name, &known) == 2;
+        strsim::osa_distance(&name, &known) == 1
+            && name.chars().next() == known.chars().next()
+            && (is_swap || known.len() >= 5 && !name.ends_with(&known) && !name.starts_with(&known))
+    })
+}
 
 const PREFIXES: [(char, f64); 10] = [
     ('n', 1e-9),
@@ -178,13 +272,13 @@ static SPELLINGS: std::sync::LazyLock<Vec<(String, Unit, bool)>> = std::sync::La
     let mut all = Vec::new();
     for &(names, factor, dimension, prefixes) in NAMED {
         for name in names {
-            all.push((name.to_string(), Unit { factor, dimension }, false));
+            all.push((name.to_string(), Unit::new(factor, dimension), false));
             if name.len() >= 3 && !name.ends_with('s') {
-                all.push((format!("{name}s"), Unit { factor, dimension }, false));
+                all.push((format!("{name}s"), Unit::new(factor, dimension), false));
             }
         }
         for (prefix, size) in PREFIXES.into_iter().filter(|(prefix, _)| prefixes.contains(*prefix)) {
-            all.push((format!("{prefix}{}", names[0]), Unit { factor: size * factor, dimension }, prefix == 'm'));
+            all.push((format!("{prefix}{}", names[0]), Unit::new(size * factor, dimension), prefix == 'm'));
         }
     }
     all
@@ -193,6 +287,8 @@ static SPELLINGS: std::sync::LazyLock<Vec<(String, Unit, bool)>> = std::sync::La
 /// What a name may mean: as typed, or in any letter case.
 fn meanings(name: &str, any_case: bool) -> impl Iterator<Item = (&'static str, Unit)> {
     let lower = name.to_lowercase().replace('μ', "µ");
+    // `Nm` is no nanometre, and `mbbl` may be a thousand barrels or a million.
+    let any_case = any_case && lower != "nm" && !name.starts_with("mbbl");
     // Whoever typed `Mpa` or `Mm3` meant the capital. There is no megadarcy.
     let capital = name.starts_with('M') && name.chars().any(char::is_lowercase) && lower != "md";
     // And `ml` is the usual way to write millilitres.
@@ -211,7 +307,13 @@ fn factors(text: &str) -> Option<Vec<(String, i32)>> {
         Some(i) => b"01234--"[i] as char,
         None => c,
     };
-    let text: String = text.replace("**", "^").chars().map(plain).collect();
+    let mut text: String = text.replace("**", "^").chars().map(plain).collect();
+    for (word, power) in [("cubic ", '3'), ("Cubic ", '3'), ("square ", '2')] {
+        if let Some((before, after)) = text.split_once(word) {
+            let (name, rest) = after.split_at(after.find(|c: char| !c.is_alphabetic()).unwrap_or(after.len()));
+            text = format!("{before}{name}{power}{rest}");
+        }
+    }
     let mut factors = Vec::new();
     // The sign of each open parenthesis, and that of the next name.
     let (mut outer, mut sign) = (vec![1], 1);
@@ -256,7 +358,7 @@ fn readings(factors: &[(String, i32)], any_case: bool) -> Vec<(Vec<&'static str>
             let dimension = [0, 1, 2].map(|i| product.dimension[i] + power * unit.dimension[i]);
             let size = unit.factor.powi(power.abs());
             let factor = if *power < 0 { product.factor / size } else { product.factor * size };
-            ([names.as_slice(), &[name]].concat(), Unit { factor, dimension })
+            ([names.as_slice(), &[name]].concat(), Unit::new(factor, dimension))
         };
         readings = readings.iter().flat_map(|old| meanings(name, any_case).map(move |new| extend(old, new))).collect();
     }
@@ -269,17 +371,22 @@ pub fn parse_unit(text: &str, wanted: &[Quantity]) -> Result<Unit, String> {
     let Some(factors) = (text.len() <= limits::UNIT_LENGTH).then(|| factors(text)).flatten() else {
         return Err(format!("cannot read the unit {}; {expected}", quoted(text)));
     };
+    if let Some((_, reason)) = factors.iter().find_map(|(name, power)| doubt(name, *power)) {
+        return Err(format!("unknown unit: {reason}"));
+    }
     if let Some((name, _)) = factors.iter().find(|(name, _)| meanings(name, true).next().is_none()) {
         let fits = |unit: &Unit| factors.len() > 1 || wanted[0].accepts(unit) || factors[0].1 != 1;
         let known = SPELLINGS.iter().filter(|(_, unit, _)| fits(unit)).map(|(spelling, ..)| spelling.as_str());
-        let remedy = text::nearest(name, known).map_or(expected, |likely| format!("did you mean `{likely}`?"));
+        let remedy = misspelt(name, known).map_or(expected, |likely| format!("did you mean `{likely}`?"));
         return Err(format!("unknown unit `{name}`; {remedy}"));
     }
     for any_case in [false, true] {
         let mut readings = readings(&factors, any_case);
         readings.retain(|(_, unit)| unit.factor.is_normal() && wanted.iter().any(|quantity| quantity.accepts(unit)));
         let Some((names, unit)) = readings.first() else { continue };
-        let Some((other, _)) = readings.iter().find(|(_, other)| !other.same_as(unit)) else { return Ok(*unit) };
+        let Some((other, _)) = readings.iter().find(|(_, other)| !other.same_as(unit)) else {
+            return Ok(unit.spelt(text));
+        };
         let (one, other) = names.iter().zip(other).find(|(a, b)| a != b).unwrap_or((&"", &""));
         return Err(format!("the letter case of {} is ambiguous; write `{one}` or `{other}`", quoted(text)));
     }
@@ -290,6 +397,21 @@ pub fn parse_unit(text: &str, wanted: &[Quantity]) -> Result<Unit, String> {
         Some(name) => format!("the unit {} is that of {name}; {expected}", quoted(text)),
         None => format!("the unit {} has the wrong dimension; {expected}", quoted(text)),
     })
+}
+
+/// A unit of any dimension, in the letter case in which it is written if that has a meaning.
+pub fn any_unit(text: &str) -> Option<Unit> {
+    let factors = (text.len() <= limits::UNIT_LENGTH).then(|| factors(text)).flatten()?;
+    let factors = Some(factors).filter(|factors| factors.iter().all(|(name, power)| doubt(name, *power).is_none()))?;
+    [false, true].into_iter().find_map(|any_case| Some(readings(&factors, any_case).first()?.1.spelt(text)))
+}
+
+pub fn length_in_metres(unit: &str) -> Result<f64, String> {
+    parse_unit(unit, &[Quantity::LENGTH]).map(|unit| unit.factor)
+}
+
+pub fn millidarcy() -> Unit {
+    Unit::new(MILLIDARCY, M2).spelt("mD")
 }
 
 /// Seconds from `2 h`, a bare number of seconds, or Slurm's `MM:SS`, `HH:MM:SS` and `D-HH[:MM[:SS]]`.

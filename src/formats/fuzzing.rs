@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::array::{ArrayRequest, Layout};
 use super::array::{npy, plain};
-use super::eclipse;
 use super::mesh::{self, Wanted};
 use super::stream::deal::Streams;
 use super::stream::source::Source;
+use super::{eclipse, raster};
 use crate::error::Result;
 
 const CELLS: u64 = 6;
@@ -21,6 +21,7 @@ fn requests() -> [ArrayRequest<'static>; 4] {
         column: None,
         component: None,
         layers: None,
+        by_position: true,
         dimension: 2,
         cells: CELLS,
         box_cells: Some([3, 2, 1]),
@@ -56,8 +57,16 @@ pub fn mesh_file(bytes: &[u8]) {
     }
 }
 
-/// Text and CSV.
+/// Text, CSV and ASCII rasters.
 pub fn text_array(bytes: &[u8]) {
+    each_request(bytes, |source, request, streams| {
+        let Some(raster) = raster::parse(source, request, streams)? else { return Ok(()) };
+        for edge in [0, 1] {
+            let place: Option<u64> = raster.axes.iter().map(|axis| axis.place(axis.edges[edge])).sum();
+            assert!(place.is_none_or(|place| place < streams.values()));
+        }
+        Ok(())
+    });
     each_request(bytes, |source, request, streams| plain::parse(source, request, streams).map(|l| check(l, streams)));
 }
 

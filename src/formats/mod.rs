@@ -11,6 +11,7 @@ pub mod fuzzing;
 mod gmsh;
 pub mod hdf5;
 mod mesh;
+mod raster;
 mod read_array;
 mod read_mesh;
 mod stream;
@@ -19,7 +20,8 @@ mod tests;
 pub mod text;
 mod vtk;
 
-pub use array::{ArrayRequest, CellArray};
+pub use array::{ArrayRequest, Axis, CellArray, Position};
 pub use mesh::{Facet, MeshGroup, MeshSlab};
+pub use raster::Raster;
 pub use read_array::read_array;
 pub use read_mesh::read_mesh;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::array::{ArrayRequest, CellArray, Remarks, npy, plain};
+use super::array::{ArrayRequest, CellArray, Layout, Remarks, npy, plain};
 use super::stream::deal::{Stream, deal};
 use super::stream::source::{Content, Source, in_file};
 use super::{datasets, eclipse, read_mesh};
@@ -61,7 +61,17 @@ fn read(comm: &Comm, request: &ArrayRequest) -> Result<CellArray> {
                         }
                         None => bytemuck::cast_vec(shares.take(Stream::Values).fetch(comm, places)),
                     };
-                    CellArray { components: layout.components.len(), values, eclipse: false, remarks: layout.remarks }
+                    let positions = match layout.remarks.positions.len() as u64 {
+                        0 => Vec::new(),
+                        width => {
+                            let rows = Layout::flat(layout.share, width);
+                            let places = rows.places(cells(&layout.remarks));
+                            bytemuck::cast_vec(shares.take(Stream::Positions).fetch(comm, places))
+                        }
+                    };
+                    let components = layout.components.len();
+                    let remarks = Remarks { share: Some(layout.share), ..layout.remarks };
+                    CellArray { components, values, positions, eclipse: false, remarks }
                 }
             }
         }

@@ -154,5 +154,5 @@ pub(super) fn read_cell_array(comm: &Comm, request: &ArrayRequest) -> Result<Cel
     let (components, words) =
         (order.len(), places.iter().flat_map(|place| order.iter().map(move |k| place * stored + k)));
     let values = bytemuck::cast_vec(shares.take(Stream::Values).fetch(comm, words.map(|word| word..word + 1)));
-    Ok(CellArray { components, values, eclipse: false, remarks: Remarks { notes, ..Default::default() } })
+    Ok(CellArray { components, values, remarks: Remarks { notes, ..Default::default() }, ..Default::default() })
 }

@@ -83,8 +83,15 @@ const OPERATORS: [(&str, u8, Binary); 17] = [
 ];
 
 pub fn parse(text: &str) -> Result<Parsed, String> {
-    if text.len() > limits::FORMULA_LENGTH {
+    if text.chars().count() > limits::FORMULA_LENGTH {
         return Err(format!("the formula is longer than the limit of {} characters", limits::FORMULA_LENGTH));
+    }
+    let mut depths = text.bytes().scan(0, |depth: &mut usize, byte| {
+        *depth = (*depth + usize::from(byte == b'(')).saturating_sub(usize::from(byte == b')'));
+        Some(*depth)
+    });
+    if depths.any(|depth| depth > limits::FORMULA_DEPTH) {
+        return Err(format!("the formula's parentheses are nested deeper than the limit of {}", limits::FORMULA_DEPTH));
     }
     let mut parser = Parser { text, rest: text.trim_start(), graph: Graph::default(), depth: 0 };
     let term = parser.expression(OR)?;
@@ -166,8 +173,8 @@ impl<'a> Parser<'a> {
     /// Reads operators that bind at least as tightly as `loosest`.
     fn expression(&mut self, loosest: u8) -> Result<Term, String> {
         self.depth += 1;
-        if self.depth > 2 * limits::FORMULA_DEPTH + 2 {
-            return Err(self.error(format!("the formula is nested deeper than the limit of {}", limits::FORMULA_DEPTH)));
+        if self.depth > limits::OPERATOR_DEPTH {
+            return Err(self.error(format!("operators are nested deeper than the limit of {}", limits::OPERATOR_DEPTH)));
         }
         let mut left = self.operand()?;
         // The right side of the comparison just read: `a < b < c` is `a < b and b < c`.

@@ -123,6 +123,7 @@ fn many_points_give_the_values_of_one() {
 fn errors_say_where_and_why() {
     let nested = |depth: usize| format!("{}x{}", "1 + (".repeat(depth), ")".repeat(depth));
     assert_eq!(formula(&nested(limits::FORMULA_DEPTH)).eval([0.0; 3], 0.0), limits::FORMULA_DEPTH as f64);
+    assert!(parse(&nested(limits::FORMULA_DEPTH).replace("+ (", "+ 2 * -x^(")).is_ok());
     for (text, expected) in [
         ("2x", "at character 2"),
         ("sqr(x)", "did you mean `sqrt`?"),
@@ -133,6 +134,7 @@ fn errors_say_where_and_why() {
         ("r + 1", "unknown name \"r\""),
         ("if(x, 1, 2)", "needs a condition"),
         (&nested(limits::FORMULA_DEPTH + 1), "nested deeper"),
+        (&nested(limits::FORMULA_DEPTH + 1).replace("1 + ", ""), "nested deeper"),
         (&"-".repeat(50_000), "nested deeper"),
         (&"x+".repeat(60_000), "longer than"),
     ] {

@@ -133,6 +133,12 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// The keys of a table that may have any, with their values.
+    pub fn members(&self, wanted: &str) -> Result<Vec<(&'a str, Self)>> {
+        let Value::Table(entries) = self.value() else { return Err(self.expected(wanted)) };
+        Ok(entries.iter().map(|(key, node)| (key.as_str(), self.child(node, key))).collect())
+    }
+
     pub fn is_list(&self) -> bool {
         matches!(self.value(), Value::List(_))
     }

@@ -5,6 +5,7 @@
 use super::entry::{Entry, Section};
 use super::values::{Range, Written};
 use super::{Reader, keys};
+use crate::case::stated::{Expected, Scale, marks};
 use crate::case::tree::Value;
 use crate::case::units::{MILLIDARCY, Quantity, Unit};
 use crate::case::{ColumnKind, ColumnSource, Field, FieldSource, LogNormal};
@@ -40,8 +41,8 @@ pub struct Measure {
     quantity: Quantity,
     /// A scale may be a plain number, or carry the field's dimension.
     pub is_scale: bool,
-    /// Whether a scale multiplies it.
-    is_scaled: bool,
+    /// What multiplies it.
+    scale: Scale,
     /// Of the numbers that have none of their own.
     pub unit: Option<Unit>,
     may_be_tensor: bool,
@@ -52,7 +53,7 @@ impl Measure {
         Self {
             quantity: wanted.quantity,
             is_scale: false,
-            is_scaled: false,
+            scale: Scale::None,
             unit: None,
             may_be_tensor: wanted.may_be_tensor,
         }
@@ -76,9 +77,9 @@ pub fn has_dimension(unit: Option<Unit>) -> bool {
 /// The forms in braces, each with the keys that it takes beside `unit` and `scale`.
 const FORMS: [(&str, keys::Keys); 5] = [
     ("formula", &[]),
-    ("file", &["name", "layers", "column", "component"]),
+    ("file", &["name", "layers", "column", "component", "by_position"]),
     ("lognormal", &[]),
-    ("table", &["column", "time_column", "time_unit", "interpolation", "repeat"]),
+    ("table", &["column", "time_column", "time_unit", "select", "interpolation", "repeat"]),
     ("name", &["component"]),
 ];
 
@@ -102,7 +103,9 @@ impl Reader {
     ) -> Result<(Option<Measured>, Measure)> {
         let of_scale = Measure { is_scale: true, unit: None, may_be_tensor: false, ..measure };
         let scale = form.read("scale", |entry| self.product(entry, of_scale))?;
-        measure.is_scaled |= scale.is_some();
+        if let Some(scale) = &scale {
+            measure.scale = measure.scale.times(scale.field.as_constant());
+        }
         measure.unit = form.read("unit", |entry| entry.unit(&measure.quantities()))?.or(measure.unit);
         if scale.as_ref().is_some_and(|scale| scale.has_dimension) {
             if has_dimension(measure.unit) {
@@ -142,6 +145,12 @@ impl Reader {
         Ok(own)
     }
 
+    /// What the case says about the numbers of a file.
+    pub(super) fn expected(&self, measure: Measure) -> Expected {
+        let plain = Expected::plain(&measure.quantities(), "unit", measure.unit);
+        Expected { scale: measure.scale, density: self.surface_density, ..plain }
+    }
+
     /// What turns numbers in `unit` into SI. `are_zero` excuses the lack of a unit.
     pub(super) fn factor(&self, unit: Option<Unit>, measure: Measure, are_zero: bool, entry: &Entry) -> Result<f64> {
         match unit {
@@ -161,6 +170,9 @@ impl Reader {
                 (FieldSource::Formula(formula), None)
             }
         };
+        if matches!(source, FieldSource::Constant(value) if value.abs() >= marks::HUGE) {
+            self.warn(entry, "this is read as a value, but may be another program's mark for none; leave such cells out with mesh.active");
+        }
         let unit = unit.or(measure.unit);
         let factor = self.factor(unit, measure, matches!(source, FieldSource::Constant(0.0)), entry)?;
         let field = Field { origin: entry.origin(), source, factor, scale: None };
@@ -193,6 +205,7 @@ impl Reader {
             origin: entry.origin(),
             kind,
             may_be_tensor: false,
+            by_position: true,
             eclipse_factor: Some(1.0),
             measure: None,
         };
@@ -222,8 +235,9 @@ impl Reader {
             (None, _) => return Err(form.entry.error("a box has no arrays of its own; add file = \"…\" to `name`")),
         };
         let may_be_tensor = measure.may_be_tensor && component.is_none();
-        let own = (!measure.is_scale && !measure.is_scaled).then_some((measure.quantity, measure.unit));
-        let column = ColumnSource { origin: form.entry.origin(), kind, may_be_tensor, eclipse_factor, measure: own };
+        let by_position = form.read("by_position", Entry::flag)?.unwrap_or(true);
+        let (origin, expected) = (form.entry.origin(), Some(self.expected(measure)));
+        let column = ColumnSource { origin, kind, may_be_tensor, by_position, eclipse_factor, measure: expected };
         let factor = self.factor(measure.unit, measure, false, &form.entry)?;
         Ok(self.per_cell(column, factor, measure.unit))
     }
@@ -231,8 +245,8 @@ impl Reader {
     fn per_cell(&mut self, column: ColumnSource, factor: f64, unit: Option<Unit>) -> Measured {
         let origin = column.origin.clone();
         let is_same = |old: &ColumnSource| {
-            (&old.kind, old.may_be_tensor, old.eclipse_factor, old.measure)
-                == (&column.kind, column.may_be_tensor, column.eclipse_factor, column.measure)
+            (&old.kind, old.may_be_tensor, old.by_position, old.eclipse_factor, &old.measure)
+                == (&column.kind, column.may_be_tensor, column.by_position, column.eclipse_factor, &column.measure)
         };
         let id = self.columns.iter().position(is_same).unwrap_or_else(|| {
             self.columns.push(column);

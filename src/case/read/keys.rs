@@ -59,7 +59,7 @@ pub const BOUNDARY: Keys =
 pub const SOURCE: Keys = &["name", "on", "where", "rate_per_volume", "recharge", "at", "rate"];
 pub const WELL: Keys = &["name", "at", "path", "radius", "skin", "rate", "pressure", "head", "reference_z", "open"];
 pub const PROBE: Keys = &["name", "at", "observations"];
-pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "unit", "kind"];
+pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
 pub const TIME: Keys = &["end", "step", "start", "steady", "stop_when_steady", "scheme", "tolerance", "max_step"];
 pub const SOLVER: Keys =
     &["quadrature", "tolerance", "preconditioner", "max_newton_iterations", "max_linear_iterations"];
@@ -76,8 +76,10 @@ pub const FIELD: Keys = &[
     "layers",
     "column",
     "component",
+    "by_position",
     "time_column",
     "time_unit",
+    "select",
     "interpolation",
     "repeat",
 ];

@@ -8,6 +8,7 @@ mod mesh;
 pub mod overrides;
 mod rock;
 mod run;
+mod series;
 mod tables;
 mod values;
 mod wells;
@@ -59,6 +60,7 @@ struct Reader {
     columns: Vec<ColumnSource>,
     dimension_needs: Vec<DimensionNeed>,
     notes: Vec<Note>,
+    warnings: Vec<String>,
     files: Vec<PathBuf>,
 }
 
@@ -112,6 +114,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         columns: reader.columns,
         dimension_needs: reader.dimension_needs,
         notes: reader.notes,
+        warnings: reader.warnings,
         files: {
             let mut seen = FxHashSet::default();
             reader.files.into_iter().filter(|file| seen.insert(file.clone())).collect()
@@ -146,6 +149,10 @@ impl Reader {
 
     fn note(&mut self, entry: &Entry, message: &str) {
         self.notes.push(Note { dimension: None, text: format!("{}: {message}", entry.origin()) });
+    }
+
+    fn warn(&mut self, entry: &Entry, message: &str) {
+        self.warnings.push(format!("{}: {message}", entry.origin()));
     }
 
     /// A file that the case names, which must exist.

@@ -2,101 +2,55 @@
 
 use super::entry::{Entry, Section};
 use super::fields::{Measure, Measured, has_dimension};
+use super::series::{FileRow, FileRows, Marks};
 use super::values::Range;
 use super::{Reader, keys};
-use crate::case::series::{self, Moment, Request};
+use crate::case::stated::Expected;
 use crate::case::table::{Interpolation, ROUND_OFF};
-use crate::case::text::{self, quoted};
+use crate::case::text::quoted;
 use crate::case::tree::Value;
-use crate::case::units::{self, Quantity, Unit};
+use crate::case::units::Quantity;
 use crate::case::{self, Field, FieldSource, Observations, Table, limits};
 use crate::error::Result;
 
-/// Times in seconds, and values as they were written.
-struct Rows {
-    rows: Vec<[f64; 2]>,
-    /// Of the values.
-    unit: Option<Unit>,
-    /// The file and line of the first row that has no value.
-    gap: Option<String>,
-    heading: String,
-    assumes_seconds: bool,
+/// What becomes of observations at one time.
+#[derive(Clone, Copy)]
+enum Duplicates {
+    Keep,
+    Mean,
 }
 
-/// The unit of a column: that of its key, or else that of its heading. They must not disagree.
-fn column_unit(
-    key: &str,
-    given: Option<Unit>,
-    heading: Option<&str>,
-    wanted: &[Quantity],
-) -> Result<Option<Unit>, String> {
-    let Some(heading) = heading.filter(|heading| !["", "-"].contains(heading)) else { return Ok(given) };
-    match (given, units::parse_unit(heading, wanted)) {
-        (Some(given), Ok(own)) if !given.same_as(&own) => {
-            Err(format!("the header says that the unit is {}, unlike `{key}`; correct one of them", quoted(heading)))
+/// Sorts the rows by time, and settles those that share one.
+fn without_duplicates(file: &mut FileRows, duplicates: Option<Duplicates>) -> Result<Vec<[f64; 2]>, String> {
+    file.rows.sort_by(|a, b| a.time.total_cmp(&b.time));
+    let mut rows = Vec::new();
+    for same in file.rows.chunk_by(|a, b| a.time == b.time) {
+        match (same, duplicates) {
+            ([first, second, ..], None) => {
+                return Err(format!(
+                    "{}: lines {} and {} have the same time. If they are of different wells, choose one with \
+                     `select`; otherwise add duplicates = \"mean\" or \"keep\"",
+                    file.name, first.line, second.line
+                ));
+            }
+            (_, Some(Duplicates::Mean)) => {
+                rows.push([same[0].time, same.iter().map(|row| row.value).sum::<f64>() / same.len() as f64]);
+            }
+            _ => rows.extend(same.iter().map(|row| [row.time, row.value])),
         }
-        (Some(unit), _) | (None, Ok(unit)) => Ok(Some(unit)),
-        (None, Err(message)) => Err(format!("in the header, {message}. Give the unit with the key `{key}`")),
     }
+    Ok(rows)
+}
+
+/// Whether a heading says that the values grow as the level falls.
+fn measures_downwards(heading: &str) -> bool {
+    ["drawdown", "depth", "below", "bgl", "bgs", "btoc", "dtw"].iter().any(|word| heading.to_lowercase().contains(word))
 }
 
 impl Reader {
-    fn rows_of_file(
-        &mut self,
-        file: &Entry,
-        keys: Option<&Section>,
-        unit: Option<Unit>,
-        wanted: &[Quantity],
-    ) -> Result<Rows> {
-        let path = self.file(file)?;
-        let name = path.display().to_string();
-        let key = |key| keys.and_then(|keys| keys.get(key));
-        let column = |name| key(name).as_ref().map(Entry::column).transpose();
-        let request = Request { file: &name, column: column("column")?, time_column: column("time_column")? };
-        let time_unit = key("time_unit").map(|entry| entry.unit(&[Quantity::TIME])).transpose()?;
-        let read = || -> Result<Rows, String> {
-            let series = series::parse(&text::read_small_file(&path)?, &request)?;
-            let in_file = |message| format!("{name}: {message}");
-            let has_numbers = series.rows.iter().any(|row| matches!(row.time, Moment::Number(_)));
-            let [of_time, of_value] = series.header_units.each_ref().map(Option::as_deref);
-            let time_unit = column_unit("time_unit", time_unit, of_time.filter(|_| has_numbers), &[Quantity::TIME]);
-            let time_unit = time_unit.map_err(in_file)?;
-            let seconds = time_unit.map_or(1.0, |unit| unit.factor);
-            let unit = column_unit("unit", unit, of_value, wanted).map_err(in_file)?;
-            let (mut rows, mut gap) = (Vec::new(), None);
-            for row in &series.rows {
-                let time = match row.time {
-                    Moment::Number(number) if (number * seconds).is_finite() => Ok(number * seconds),
-                    Moment::Number(_) => Err("the time is too large".to_owned()),
-                    Moment::Date(date) => date.since(self.start),
-                };
-                let time = time.map_err(|message| format!("{name}:{}: {message}", row.line))?;
-                match row.value {
-                    Some(value) => rows.push([time, value]),
-                    None => gap = gap.or_else(|| Some(format!("{name}:{}", row.line))),
-                }
-            }
-            if rows.is_empty() {
-                return Err(format!("{name}: the column has no values"));
-            }
-            Ok(Rows {
-                rows,
-                unit,
-                gap,
-                heading: series.value_heading,
-                assumes_seconds: has_numbers && time_unit.is_none(),
-            })
-        };
-        let rows = read().map_err(|message| file.error(message))?;
-        if rows.assumes_seconds {
-            self.note(file, "the file's times are read as seconds; if they are not, add `time_unit`");
-        }
-        Ok(rows)
-    }
-
     /// The rows in SI, and whether units gave them a dimension.
     fn inline_rows(&mut self, form: &Section, list: &Entry, measure: Measure) -> Result<(Vec<[f64; 2]>, bool)> {
-        form.refuse(&["column", "time_column"], "it goes with a table in a file")?;
+        form.refuse(&["column", "time_column", "select"], "it goes with a table in a file")?;
         let time_unit = form.read("time_unit", |entry| entry.unit(&[Quantity::TIME]))?;
         // Whether some value other than 0 has no dimension, and whether some has one.
         let (mut rows, mut met) = (Vec::new(), [false; 2]);
@@ -121,11 +75,22 @@ impl Reader {
             [("steps", Interpolation::Steps), ("step", Interpolation::Steps), ("linear", Interpolation::Linear)];
         let interpolation = form.read("interpolation", |entry| entry.choice(&choices))?.unwrap_or(Interpolation::Steps);
         let (mut rows, factor, has_dimension) = if let Value::Text(_) = source.value() {
-            let read = self.rows_of_file(source, Some(form), measure.unit, &measure.quantities())?;
-            if let (Some(gap), Interpolation::Steps) = (read.gap, interpolation) {
-                return Err(source.error(format!("{gap}: the value is missing; write 0, or the value that goes on")));
+            let read = self.rows_of_file(source, Some(form), &self.expected(measure), Marks::Kept)?;
+            let name = &read.name;
+            if let (Some(line), Interpolation::Steps) = (read.gap, interpolation) {
+                return Err(
+                    source.error(format!("{name}:{line}: the value is missing; write 0, or the value that goes on"))
+                );
             }
-            (read.rows, self.factor(read.unit, measure, false, source)?, has_dimension(read.unit))
+            let is_contrary = |pair: &&[FileRow]| pair[0].time == pair[1].time && pair[0].value != pair[1].value;
+            if let Some([first, second]) = read.rows.windows(2).find(is_contrary) {
+                return Err(source.error(format!(
+                    "{name}: times must ascend, but lines {} and {} have the same; keep one, or choose rows with `select`",
+                    first.line, second.line
+                )));
+            }
+            let rows = read.rows.iter().map(|row| [row.time, row.value]).collect();
+            (rows, self.factor(read.unit, measure, false, source)?, has_dimension(read.unit))
         } else {
             let (rows, has_dimension) = self.inline_rows(form, source, measure)?;
             (rows, 1.0, has_dimension)
@@ -174,16 +139,24 @@ impl Reader {
         let wanted: &[Quantity] =
             if self.weight.is_some() { &[Quantity::LENGTH] } else { &[Quantity::PRESSURE, Quantity::LENGTH] };
         let unit = key("unit").map(|entry| entry.unit(wanted)).transpose()?;
-        let Rows { mut rows, unit, heading, .. } = self.rows_of_file(&file, section.as_ref(), unit, wanted)?;
+        let mut read =
+            self.rows_of_file(&file, section.as_ref(), &Expected::plain(wanted, "unit", unit), Marks::LeftOut)?;
+        let choices = [("keep", Duplicates::Keep), ("mean", Duplicates::Mean)];
+        let duplicates = key("duplicates").map(|entry| entry.choice(&choices)).transpose()?;
+        let rows = without_duplicates(&mut read, duplicates).map_err(|message| file.error(message))?;
+        let unit = read.unit;
         let kinds = [("value", (false, 1.0)), ("change", (true, 1.0)), ("drawdown", (true, -1.0))];
         let kind = key("kind").map(|entry| entry.choice(&kinds)).transpose()?;
-        if kind.is_none() && heading.to_lowercase().contains("drawdown") {
-            self.note(entry, "the drawdowns are read as levels; if a fall is positive, add kind = \"drawdown\"");
+        if kind.is_none() && measures_downwards(&read.heading) {
+            let heading = quoted(&read.heading);
+            self.warn(entry, &format!(
+                "{heading} is read as levels. If it is the fall since time 0, add kind = \"drawdown\"; if it is a depth, \
+                 convert it; if it is a level, add kind = \"value\""
+            ));
         }
         let (are_changes, sign) = kind.unwrap_or((false, 1.0));
         let factor = sign * unit.map_or(1.0, |unit| unit.factor) * self.weight.unwrap_or(1.0);
         let is_head = self.weight.is_none() && unit.is_some_and(|unit| Quantity::LENGTH.accepts(&unit));
-        rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
         Ok(Observations {
             times: rows.iter().map(|row| row[0]).collect(),
             values: super::each(&rows, |row| Range::Any.check(factor * row[1], entry))?,

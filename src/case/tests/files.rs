@@ -5,7 +5,7 @@ use std::fs;
 use super::*;
 use crate::case::{ColumnKind, Measured, MeshSource};
 
-fn beside(content: &str, case: &str, overrides: &[&str]) -> Result<Case> {
+pub(super) fn beside(content: &str, case: &str, overrides: &[&str]) -> Result<Case> {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("data.csv"), content).unwrap();
     Case::parse(case, &folder.path().join("case.toml"), &owned(overrides))

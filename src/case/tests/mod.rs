@@ -1,9 +1,11 @@
 mod corruption;
 mod files;
+mod layouts;
 mod lognormal;
 mod reading;
 mod reference;
 mod refusals;
+mod stated;
 mod units;
 
 use std::path::Path;

@@ -1,15 +1,21 @@
 //! One value, vector or tensor for each cell: what is asked of a file, and what it gives.
 
+pub mod ascii_grid;
+mod axis;
 mod layout;
 pub mod npy;
 pub mod plain;
+mod position;
 
 use std::path::Path;
 
+pub use axis::Axis;
 pub use layout::Layout;
+pub use position::{Position, PositionColumn};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::formats::text::Labels;
 
 /// Which array to read, and for what mesh.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +31,8 @@ pub struct ArrayRequest<'a> {
     pub component: Option<usize>,
     /// The first and last layer of an Eclipse array, counted from 1 at the top.
     pub layers: Option<[u64; 2]>,
+    /// Whether coordinates and cell numbers in the file place its values.
+    pub by_position: bool,
     /// Of the mesh: 2 or 3.
     pub dimension: usize,
     /// The input cells of the mesh.
@@ -42,8 +50,18 @@ pub struct ArrayRequest<'a> {
 pub struct Remarks {
     /// The values are those of the cells once split this many times, as in the solution of a run with `refine`.
     pub refinements: u32,
-    /// The title above the values of a text file, which may name their unit.
-    pub heading: Option<String>,
+    /// Which of the file's columns or arrays was read, for the log.
+    pub picked: Option<String>,
+    /// How many cells have each of the file's values, if that may be more than one.
+    pub share: Option<u64>,
+    pub labels: Labels,
+    /// The numbers that stand for no value.
+    pub no_values: Vec<f64>,
+    /// The format says to multiply the stored numbers by this, and then to add the offset.
+    pub factor: Option<f64>,
+    pub offset: Option<f64>,
+    /// The columns of a table that say where each row belongs.
+    pub positions: Vec<PositionColumn>,
     /// The unit of an array of one of our own solutions.
     pub unit: Option<String>,
     /// What to add to the message about a value that is not finite.
@@ -61,6 +79,8 @@ pub struct CellArray {
     pub components: usize,
     /// A cell's components lie together.
     pub values: Vec<f64>,
+    /// For each cell, its row's entry in each of the remarks' columns of positions.
+    pub positions: Vec<f64>,
     /// Whether the file is in Eclipse's format, which gives permeability in mD.
     pub eclipse: bool,
     pub remarks: Remarks,

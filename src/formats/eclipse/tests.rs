@@ -20,6 +20,7 @@ fn permeability(comm: &Comm, deck: &str) -> Result<Vec<f64>> {
         column: None,
         component: None,
         layers: None,
+        by_position: true,
         dimension: 2,
         cells: 2,
         box_cells: Some([2, 1, 1]),

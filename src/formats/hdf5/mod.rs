@@ -4,6 +4,7 @@
 //! [`image`], and a [`Writer`] only fills contiguous arrays whose space it has reserved. HDF5 locks no file, so a
 //! viewer that holds one open cannot fail a run. The library's own error printing is off.
 
+mod attributes;
 mod disk;
 mod layout;
 mod reader;

@@ -82,7 +82,7 @@ impl Reader {
         self.attribute(owner, name).is_some()
     }
 
-    fn attribute(&self, owner: &str, name: &str) -> Option<hdf5_metno::Attribute> {
+    pub(super) fn attribute(&self, owner: &str, name: &str) -> Option<hdf5_metno::Attribute> {
         let of_group = self.file.group(owner).and_then(|group| group.attr(name));
         of_group.or_else(|_| self.file.dataset(owner)?.attr(name)).ok()
     }

@@ -5,6 +5,7 @@ use std::io::{ErrorKind, Read};
 
 use super::source::unreadable;
 use crate::error::{Error, Result};
+pub use crate::formats::text::parse_number;
 
 const BUFFER: usize = 1 << 16;
 /// No number or word is longer.
@@ -49,23 +50,6 @@ pub fn shown(bytes: &[u8]) -> String {
     let text = String::from_utf8_lossy(bytes);
     let short: String = text.chars().take(60).map(|letter| if letter.is_control() { ' ' } else { letter }).collect();
     if text.chars().count() > 60 { short + "…" } else { short }
-}
-
-/// A number as C or Fortran writes it: also `1.5D-3` and `1.5-103`.
-pub fn parse_number(word: &[u8]) -> Option<f64> {
-    if let Ok(value) = fast_float2::parse(word) {
-        return Some(value);
-    }
-    let text = std::str::from_utf8(word).ok()?.replace('\u{2212}', "-");
-    let mut text = text.trim().replace(['d', 'D'], "e");
-    if let Some(sign) = text.rfind(['+', '-'])
-        && text.len() - sign == 4
-        && text[..sign].contains('.')
-        && !text.contains(['e', 'E'])
-    {
-        text.insert(sign, 'e');
-    }
-    fast_float2::parse(text).ok()
 }
 
 impl Scanner {

@@ -161,6 +161,11 @@ impl Source {
         Ok(head)
     }
 
+    /// All of it, for the reader of tables.
+    pub fn text(&self) -> Result<Box<dyn Read>> {
+        self.reader(0).map_err(unreadable)
+    }
+
     /// Scans from the start, past any byte-order mark.
     pub fn scan(&self) -> Result<Scanner> {
         let mut scanner = self.scan_from(0, 1)?;
@@ -191,6 +196,12 @@ impl Source {
             [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => return Ok(Content::Npy),
             [b'P', b'K', 3, 4, ..] => {
                 return refuse("this is a zip archive (.zip, .npz, .xlsx); unzip it, or save it as .npy or CSV");
+            }
+            [b'C', b'D', b'F', 1 | 2 | 5, ..] => {
+                return refuse("netCDF-3 files are not read; convert it, with `nccopy -k nc4 old.nc new.nc`");
+            }
+            [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
+                return refuse("GeoTIFF files are not read; convert it, with `gdal_translate -of AAIGrid a.tif a.asc`");
             }
             [b'B', b'Z', b'h', b'1'..=b'9', ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
                 return refuse("bzip2 and zstd files are not read; unpack it, or compress it with gzip or xz");

@@ -65,7 +65,7 @@ fn text_in_doubt_is_refused() {
         ] {
             assert_refused(files.array(text, six_cells()), words);
         }
-        assert_refused(files.array("x;k\n1;1,5\n", named("k")), "line 2: \"1,5\": a comma");
+        assert_refused(files.array("x;k\n1;1,5\n", named("k")), "line 2: \"1,5\": a decimal comma");
         assert_refused(files.array("x,k\n1,1,5\n", named("k")), "decimal comma");
         for text in ["x;k\n0,2;1,5\n", "k,m2\n1,5e-13\n1,5e-13\n", "k (mD,level)\n10,5\n", "x k\n0.2 10,5\n"] {
             for request in [named("k"), ArrayRequest { column: Some(1), ..six_cells() }] {
@@ -126,5 +126,42 @@ fn eclipse_arrays_start_at_the_top() {
             assert_refused(files.array("PERMX\n1\n2\n3\n4\n5\n6", ArrayRequest { path, ..stack }), "cut short");
         }
         assert_refused(files.array("PERMX\n6*1 /\n", lower), "has 3 layers");
+    });
+}
+
+#[test]
+fn a_column_in_any_layout_is_read_exactly() {
+    const TITLES: [&str; 7] =
+        ["Core samples", "Model 2", "Site,Mill", "# 3 x 2", "", "Depth;12.5", "Run 7, grid 3 by 2"];
+    const OTHERS: [(&str, [&str; 3]); 3] = [
+        ("zone", ["sand", "\"sand, fine\"", "\"clay; 3\""]),
+        ("phi", ["0.25", "2e-1", "NaN"]),
+        ("facies", ["1", "2", "3"]),
+    ];
+    on_ranks(&[1], |comm| {
+        let files = Files::new(comm);
+        for seed in 0..1500 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let separator = random.choice([",", ";", "\t", " ", "|", ", ", "   "]).unwrap();
+            let values: Vec<f64> = (0..6).map(|_| f64::from(random.i32(1..400)) / 4.0).collect();
+            let mut columns: Vec<Vec<String>> = Vec::new();
+            for (name, cells) in OTHERS.into_iter().take(random.usize(..=3)) {
+                columns.push(
+                    std::iter::once(name).chain((0..6).map(|_| cells[random.usize(..3)])).map(String::from).collect(),
+                );
+            }
+            let (place, heading) = (random.usize(..=columns.len()), random.choice(["k", "K (mD)", "\"k\""]).unwrap());
+            columns.insert(
+                place,
+                std::iter::once(heading.into()).chain(values.iter().map(|k| format!("{k:?}"))).collect(),
+            );
+            let titles: Vec<String> = (0..random.usize(..3)).map(|_| random.choice(TITLES).unwrap().into()).collect();
+            let rows =
+                (0..=6).map(|row| columns.iter().map(|column| &*column[row]).collect::<Vec<_>>().join(separator));
+            let text =
+                titles.into_iter().chain(rows).collect::<Vec<_>>().join(random.choice(["\n", "\r\n", "\r"]).unwrap());
+            let request = if random.bool() { named("k") } else { ArrayRequest { column: Some(place), ..six_cells() } };
+            assert_eq!(files.array(&text, request).as_ref(), Ok(&values), "{text:?}, {:?}", request.column);
+        }
     });
 }

@@ -34,6 +34,7 @@ fn six_cells<'a>() -> ArrayRequest<'a> {
         column: None,
         component: None,
         layers: None,
+        by_position: true,
         dimension: 2,
         cells: 6,
         box_cells: Some([3, 2, 1]),

@@ -114,13 +114,14 @@ impl Domain {
         if case.mesh.refine > 0 {
             for refinements in 1..=case.mesh.refine {
                 piece = piece.refine(comm);
-                columns.after_refining(comm, &mut piece, refinements);
+                columns.after_refining(comm, &mut piece, refinements)?;
             }
             piece.check_cells(comm).map_err(|error| in_mesh(case, error.within("once refined")))?;
             in_use.iter_mut().zip(rocks.regions_in_use(comm, &piece)).for_each(|(before, now)| *before |= now);
             drop_inactive(comm, (case, &rocks), None, &mut piece, &mut notes)?;
         }
         columns.check_finite(comm, &piece)?;
+        let warnings = columns.warnings(comm, &piece);
         if let Some((region, _)) = case.regions.iter().zip(in_use).find(|(_, in_use)| !in_use) {
             return Err(region.origin.error(
                 "this region selects no cell. Check `on` and `where`, which is tested at cell centres, in metres",
@@ -135,7 +136,7 @@ impl Domain {
         }
         columns.sample(&mut mesh.piece);
         seconds.mesh = start.elapsed().as_secs_f64() - seconds.partition;
-        Ok(Self { comm: comm.clone(), mesh, legend, notes, warnings: Vec::new(), seconds, input_cells })
+        Ok(Self { comm: comm.clone(), mesh, legend, notes, warnings, seconds, input_cells })
     }
 
     /// Collective. Replaces the arrays of the rock and the conditions by those of another case with the same `[mesh]`.

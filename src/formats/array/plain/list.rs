@@ -1,42 +1,49 @@
 //! All the numbers of a text file, in order.
 
-use super::header::{comment, delimiter, is_padding, is_pandas_header, titles};
+use super::column::is_unit;
 use super::watch_gaps;
 use crate::error::{Error, Result};
 use crate::formats::array::{ArrayRequest, Layout, Remarks};
 use crate::formats::stream::deal::{Stream, Streams};
 use crate::formats::stream::names::listed;
-use crate::formats::stream::scanner::{Commas, DECIMAL_COMMA, Scanner, is_line_end, is_space, parse_number, shown};
+use crate::formats::stream::scanner::{Commas, DECIMAL_COMMA, Scanner, is_line_end, is_separator, is_space, shown};
+use crate::formats::text::{Labels, Separator, comment, is_pandas_header, names_in, parse_number, quoted};
+
+/// So many of the lines above the numbers are kept.
+const MOST_TITLES: usize = 1000;
+
+fn is_padding(byte: u8) -> bool {
+    is_separator(byte) || matches!(byte, b'"' | b'\'' | b'[' | b']')
+}
 
 fn ends_number(byte: u8) -> bool {
     is_line_end(byte) || is_padding(byte) || byte == b'#'
 }
 
-/// Passes the lines before the first that holds only numbers, and returns the last of them that is no
-/// comment, or else the last comment.
-fn skip_preamble(scanner: &mut Scanner) -> Result<Vec<u8>> {
-    let mut header = Vec::new();
+/// Passes the lines before the first that holds only numbers, and returns them.
+fn titles(scanner: &mut Scanner) -> Result<Vec<String>> {
+    let mut titles = Vec::new();
     while scanner.skip_while(|byte| is_line_end(byte) || is_space(byte))?.is_some() {
-        let start = scanner.word(is_line_end)?;
-        let is_comment = comment(start).is_some();
-        let data = start.split(|&byte| byte == b'#').next().unwrap_or_default();
-        let mut words = data.split(|&byte| is_padding(byte)).filter(|word| !word.is_empty()).take(8).peekable();
-        let is_blank = words.peek().is_none();
-        let is_passed = if is_comment { !header.is_empty() && comment(&header).is_none() } else { is_blank };
-        let words = words.take_while(|word| comment(word).is_none());
-        if !is_comment
-            && !is_blank
-            && !is_pandas_header(start)
-            && words.map(parse_number).all(|number| number.is_some())
-        {
+        let line = String::from_utf8_lossy(scanner.word(is_line_end)?);
+        let data = line.split('#').next().unwrap_or_default();
+        let words = data.split(|c: char| c.is_ascii() && is_padding(c as u8)).filter(|word| !word.is_empty());
+        let words: Vec<&str> = words.take(8).take_while(|word| comment(word).is_none()).collect();
+        let is_data = !words.is_empty() && words.iter().all(|word| parse_number(word.as_bytes()).is_some());
+        if is_data && !is_pandas_header(&line) {
             break;
-        } else if is_passed {
-            scanner.skip_rest_of_line()?;
-        } else {
-            scanner.rest_of_line(&mut header)?;
+        } else if !line.bytes().all(is_padding) {
+            titles.truncate(MOST_TITLES - 1);
+            titles.push(line.into_owned());
         }
+        scanner.skip_rest_of_line()?;
     }
-    Ok(header)
+    Ok(titles)
+}
+
+/// The line that names the values: the last title that is no comment, or else the last comment.
+fn header(titles: &[String]) -> String {
+    let last = titles.iter().rposition(|line| comment(line).is_none()).or(titles.len().checked_sub(1));
+    last.map(|at| titles[at].clone()).unwrap_or_default()
 }
 
 /// The rows of numbers seen so far.
@@ -60,7 +67,8 @@ impl Rows {
 }
 
 pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Streams) -> Result<Layout> {
-    let header = skip_preamble(&mut scanner)?;
+    let above = titles(&mut scanner)?;
+    let header = header(&above);
     let (mut count, mut width, mut rows, mut commas) = (0, 0, Rows::default(), Commas::default());
     let mut remarks = Remarks::default();
     while let Some(byte) = scanner.skip_while(is_padding)? {
@@ -68,7 +76,7 @@ pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Strea
             scanner.advance(1);
             rows.add(std::mem::take(&mut width));
         } else if let Some(value) = scanner.number(ends_number)? {
-            watch_gaps(value, &scanner, &mut remarks);
+            watch_gaps(value, || scanner.line_number(), &mut remarks);
             if width == 0 {
                 rows.unnumbered[0] |= value != rows.count as f64;
                 rows.unnumbered[1] |= value != (rows.count + 1) as f64;
@@ -78,7 +86,7 @@ pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Strea
                 streams.push_number(Stream::Values, value);
             }
             (count, width) = (count + 1, width + 1);
-        } else if comment(scanner.word(is_line_end)?).is_some() {
+        } else if comment(&String::from_utf8_lossy(scanner.word(is_line_end)?)).is_some() {
             scanner.skip_rest_of_line()?;
         } else {
             let word = shown(scanner.word(|byte| is_line_end(byte) || is_padding(byte))?);
@@ -86,11 +94,14 @@ pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Strea
         }
     }
     rows.add(width);
-    let titles = titles(&header, delimiter(&header));
-    remarks.heading = Some(String::from_utf8_lossy(&header).into());
+    let (mut titles, separator) = names_in(&header);
+    // `k, mD` is one heading.
+    titles.truncate(if titles.len() == 2 && is_unit(&titles[1]) { 1 } else { titles.len() });
+    remarks.labels =
+        Labels { heading: comment(&header).unwrap_or(&header).trim().into(), titles: above, ..Labels::default() };
     // A comment with a comma may be a sentence.
-    let has_columns = delimiter(&header) != b' ' && comment(&header).is_none();
-    let titled_pairs = has_columns && delimiter(&header) == b',' && titles.len() == 2;
+    let has_columns = separator != Separator::Spaces && comment(&header).is_none();
+    let titled_pairs = has_columns && separator == Separator::Comma && titles.len() == 2;
     if let Some(line) = commas.doubt().filter(|_| !titled_pairs) {
         return Err(Error::input(format!("line {line}: {DECIMAL_COMMA}")));
     }
@@ -105,7 +116,10 @@ pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Strea
         }
         let mut layout = Layout { remarks, ..Layout::flat(request.share(rows.count)?, 1) };
         (layout.first, layout.axes[0].1) = (1, 2);
-        layout.remarks.notes.push("read the second column; the first numbers the rows".into());
+        layout.remarks.picked = Some("column 2, as the first numbers the rows".into());
+        if let [_, heading] = &titles[..] {
+            layout.remarks.labels.heading.clone_from(heading);
+        }
         return Ok(layout);
     }
     let share = request.share(count).map_err(|error| match () {
@@ -116,7 +130,7 @@ pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Strea
             Error::input(format!("{error}; if the first line is a count or a title, put # before it"))
         }
         () if header.is_empty() || comment(&header).is_some() => Error::input(format!("{error}{}", commas.hint())),
-        () => Error::input(format!("{error}; \"{}\" was taken for a header{}", shown(&header), commas.hint())),
+        () => Error::input(format!("{error}; {} was taken for a header{}", quoted(&header), commas.hint())),
     })?;
     let mut layout = Layout { remarks, ..Layout::flat(share, 1) };
     // A title for each column: a table with too few rows, unless its lines are those of the box.

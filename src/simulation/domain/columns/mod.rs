@@ -1,10 +1,14 @@
 //! The arrays of one value a cell that a case's fields read. They travel with the cells, as columns of the piece.
 
+mod positions;
+mod raster;
+mod values;
+
 use std::ops::Range;
 
 use crate::case::{Case, ColumnKind, ColumnSource, MeshSource, TextColumn};
 use crate::error::Result;
-use crate::formats::{ArrayRequest, CellArray, read_array};
+use crate::formats::{ArrayRequest, CellArray, Raster, read_array};
 use crate::kernels::sums::tabulate;
 use crate::mesh::Piece;
 use crate::parallel::{Comm, Route, Slabs};
@@ -31,6 +35,8 @@ struct Array<'a> {
     columns: Vec<usize>,
     /// It keeps its values only while it waits for the cells to be refined.
     read: CellArray,
+    is_raster: bool,
+    conversion: values::Conversion,
 }
 
 /// `None` for a column that no file holds.
@@ -57,6 +63,7 @@ fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSo
         column,
         component,
         layers,
+        by_position: source.by_position,
         dimension: piece.dimension,
         cells: if let Place::Partition { input_cells } = place { input_cells } else { piece.total_cells },
         box_cells,
@@ -65,21 +72,19 @@ fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSo
     })
 }
 
-/// Collective. Reads an array, and holds it against what its field takes.
-fn read(comm: &Comm, source: &ColumnSource, request: &ArrayRequest, notes: &mut Vec<String>) -> Result<CellArray> {
-    let mut array = read_array(comm, request).map_err(|error| error.within(&source.origin))?;
-    let unsaid: Vec<_> = array.remarks.notes.drain(..).filter(|note| !notes.contains(note)).collect();
-    notes.extend(unsaid);
-    if let Some(unit) = &array.remarks.unit {
-        source.check_unit(unit)?;
-    }
-    if let Some(heading) = &array.remarks.heading {
-        notes.extend(source.check_heading(heading)?);
-    }
-    if array.eclipse {
-        let factor = source.eclipse_factor()?;
-        array.values.iter_mut().for_each(|value| *value *= factor);
-    }
+/// Collective. A raster's values at the centres of the piece's cells. `None` if the file is no raster.
+fn sample_raster(comm: &Comm, case: &Case, request: &ArrayRequest, piece: &Piece) -> Result<Option<CellArray>> {
+    let Some(raster) = Raster::open(comm, request)? else { return Ok(None) };
+    raster::sample(comm, case, request, raster, &tabulate(piece.count(), |cell| piece.centre(cell))).map(Some)
+}
+
+/// Refuses an array with more components than its field takes.
+fn check_components(
+    source: &ColumnSource,
+    request: &ArrayRequest,
+    array: &CellArray,
+    notes: &mut Vec<String>,
+) -> Result<()> {
     let components = array.components;
     let is_tensor = source.may_be_tensor && (matches!(components, 3 | 6) || components == request.dimension);
     if components > 1 && !is_tensor {
@@ -91,11 +96,63 @@ fn read(comm: &Comm, source: &ColumnSource, request: &ArrayRequest, notes: &mut 
     if components == 3 && request.dimension == 2 {
         notes.push(format!("{}: its 3 components are read as xx, yy and zz", source.origin));
     }
-    Ok(array)
+    Ok(())
 }
 
-impl Array<'_> {
-    /// For a slab of the input.
+impl<'a> Array<'a> {
+    /// Collective. Reads an array, and holds it against what its field takes. It has no columns yet.
+    fn read(
+        comm: &Comm,
+        case: &Case,
+        source: &'a ColumnSource,
+        request: ArrayRequest<'a>,
+        piece: &Piece,
+        place: Place,
+    ) -> Result<Self> {
+        let within = |error: crate::Error| error.within(&source.origin);
+        let sampled = sample_raster(comm, case, &request, piece).map_err(within)?;
+        let is_raster = sampled.is_some();
+        let mut read = sampled.map_or_else(|| read_array(comm, &request), Ok).map_err(within)?;
+        let slab = matches!(place, Place::Slab).then_some(piece);
+        let warnings = positions::place(comm, case, &request, slab, &mut read).map_err(within)?;
+        let mut conversion = values::convert(comm, case, source, &request, &mut read)?;
+        conversion.warnings.extend(warnings);
+        Ok(Self { source, request, columns: Vec::new(), read, is_raster, conversion })
+    }
+
+    /// Collective. Samples a raster again, for cells that have been split. Where it has no value, the parent's stays.
+    fn resample(&self, comm: &Comm, case: &Case, piece: &mut Piece) -> Result<()> {
+        let Some(mut array) = sample_raster(comm, case, &self.request, piece)? else { return Ok(()) };
+        values::convert(comm, case, self.source, &self.request, &mut array)?;
+        let pairs = piece.columns[self.columns[0]].iter_mut().zip(array.values);
+        pairs.filter(|(_, value)| value.is_finite()).for_each(|(inherited, value)| *inherited = value);
+        Ok(())
+    }
+
+    /// Why a cell has no finite value.
+    fn gap(&self, cell: &str, value: f64) -> String {
+        let about = self.read.remarks.about_gaps.as_deref();
+        let has_marks = self.is_raster || !self.read.remarks.no_values.is_empty();
+        match about {
+            Some(extent) if self.is_raster && value.abs() == raster::OUTSIDE => {
+                let in_order = if self.read.remarks.labels.heading.is_empty() {
+                    ""
+                } else {
+                    " (by_position = false ignores them)"
+                };
+                format!("{cell} lies outside the raster, which has {extent}. Check the coordinates of both{in_order}")
+            }
+            _ if has_marks || about.is_none() && value.is_nan() => {
+                format!("the file has no value for {cell}: it is marked as missing, or not finite. Give it a value")
+            }
+            _ => {
+                let more = about.map_or(String::new(), |more| format!("; {more}"));
+                format!("the value of {cell} is {value}, which is not finite{more}. Give it a value")
+            }
+        }
+    }
+
+    /// For values that are those of the piece's cells.
     fn fill_slab(&mut self, piece: &mut Piece) {
         let values = std::mem::take(&mut self.read.values);
         if let [column] = self.columns[..] {
@@ -139,12 +196,18 @@ impl<'a> Columns<'a> {
                 piece.columns[column] = vec![1.0; piece.count()];
                 continue;
             };
-            let read = read(comm, source, &request, notes)?;
-            components[column] = piece.columns.len()..piece.columns.len() + read.components - 1;
+            let mut array = Array::read(comm, case, source, request, piece, place)?;
+            check_components(source, &request, &array.read, notes)?;
+            for note in std::iter::once(array.conversion.note.clone()).chain(array.read.remarks.notes.drain(..)) {
+                if !notes.contains(&note) {
+                    notes.push(note);
+                }
+            }
+            components[column] = piece.columns.len()..piece.columns.len() + array.read.components - 1;
             piece.columns.resize(components[column].end, Vec::new());
-            let columns = std::iter::once(column).chain(components[column].clone()).collect();
-            let mut array = Array { source, request, columns, read };
+            array.columns = std::iter::once(column).chain(components[column].clone()).collect();
             match (place, array.read.remarks.refinements) {
+                _ if array.is_raster => array.fill_slab(piece),
                 (Place::Slab, 0) => array.fill_slab(piece),
                 (Place::Slab, _) => {
                     array.columns.iter().for_each(|&column| piece.columns[column] = vec![f64::NAN; piece.count()])
@@ -162,26 +225,39 @@ impl<'a> Columns<'a> {
     }
 
     /// Collective. Fills the columns that are of cells split this many times.
-    pub fn after_refining(&mut self, comm: &Comm, piece: &mut Piece, refinements: u32) {
+    pub fn after_refining(&mut self, comm: &Comm, piece: &mut Piece, refinements: u32) -> Result<()> {
         let due = self.arrays.iter_mut().filter(|array| array.read.remarks.refinements == refinements);
         due.for_each(|array| array.fill_children(comm, piece));
+        let mut rasters = self.arrays.iter().filter(|array| array.is_raster && refinements == self.case.mesh.refine);
+        rasters.try_for_each(|array| array.resample(comm, self.case, piece))
     }
 
     /// Collective. Refuses a value that is not finite. Call it once the cells that are left out have gone.
     pub fn check_finite(&self, comm: &Comm, piece: &Piece) -> Result<()> {
-        self.arrays.iter().try_for_each(|Array { source, request, columns, read }| {
-            let gap = |cell: usize| columns.iter().map(|&at| piece.columns[at][cell]).find(|value| !value.is_finite());
+        self.arrays.iter().try_for_each(|array| {
+            let gap =
+                |cell: usize| array.columns.iter().map(|&at| piece.columns[at][cell]).find(|value| !value.is_finite());
             let message = |cell: usize| {
-                let (origin, path, value) = (&source.origin, request.path.display(), gap(cell).unwrap_or(f64::NAN));
-                let more = read.remarks.about_gaps.as_ref().map_or(String::new(), |more| format!("; {more}"));
+                let gap = array.gap(&piece.describe_cell(cell), gap(cell).unwrap_or(f64::NAN));
                 format!(
-                    "{origin}: {path}: the value of {} is {value}, which is not finite{more}. Give it a value, or \
-                     leave it out with mesh.active",
-                    piece.describe_cell(cell)
+                    "{}: {}: {gap}, or leave the cell out with mesh.active",
+                    array.source.origin,
+                    array.request.path.display()
                 )
             };
             piece.refuse_first(comm, piece.count(), |cell| gap(cell).is_some(), message)
         })
+    }
+
+    /// Collective. What the case and its files give cause to doubt. Call it once the cells that are left out have gone.
+    pub fn warnings(&self, comm: &Comm, piece: &Piece) -> Vec<String> {
+        let mut warnings = self.case.warnings.clone();
+        for Array { source, request, columns, conversion, .. } in &self.arrays {
+            let marks = columns.iter().find_map(|&column| values::marks_in_use(comm, piece, column, conversion.factor));
+            let own = conversion.warnings.iter().chain(&marks);
+            warnings.extend(own.map(|warning| format!("{}: {}: {warning}", source.origin, request.path.display())));
+        }
+        warnings
     }
 
     /// Fills the log-normal columns, at the centres of the final cells.
