@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -113,6 +114,14 @@ def test_incomplete_higher_order_cells(run, gmsh, shape, order):
     assert_blocks(run(BLOCKS, set={"mesh.file": mesh}))
 
 
+@pytest.mark.parametrize("options", ["-format msh22", "-bin -order 2", "-order 3"])
+def test_pyramids_between_quadrilaterals_and_tetrahedra(run, gmsh, options):
+    text = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 3;'
+    result = run(LINEAR, set={"mesh.file": gmsh(text + "Transfinite Surface{1}; Recombine Surface{1};\n", options)})
+    assert list(result.array("Types")).count(14) == 4 and result.summary["volume"] == pytest.approx(1)
+    assert result.summary["errors"]["pressure_centre"] < 1e-9
+
+
 def test_children_inherit_groups(run, gmsh):
     mesh = gmsh(geometry("mixed 3D"))
     cells = sum(len(block) for block in meshio.read(mesh).cells if block.dim == 3)
@@ -174,14 +183,6 @@ def test_check_lists_the_groups(gmsh, tmp_path):
         ("Point(1) = {0, 0, 0}; Extrude{1, 0, 0}{Point{1};}", "", ["no 2D or 3D cells"]),
         (
             (
-                'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 3;'
-                "Transfinite Surface{1}; Recombine Surface{1};"
-            ),
-            "",
-            ["pyramids", "tetrahedra"],
-        ),
-        (
-            (
                 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1};'
                 "Transfinite Curve{2} = 3; Transfinite Curve{8} = 4;"
             ),
@@ -189,7 +190,7 @@ def test_check_lists_the_groups(gmsh, tmp_path):
             ["conform", "cell "],
         ),
     ],
-    ids=["format 1", "sphere", "line", "pyramids", "unjoined"],
+    ids=["format 1", "sphere", "line", "unjoined"],
 )
 def test_meshes_that_cannot_be_used(refuse, gmsh, text, options, words):
     refuse(LINEAR, "mesh.msh", *words, set={"mesh.file": gmsh(text + "\n", options)})
@@ -216,12 +217,11 @@ def strip(count):
     return points, np.array([[2 * i, 2 * i + 2, 2 * i + 3, 2 * i + 1] for i in range(count)])
 
 
-@pytest.mark.parametrize(("moved", "word"), [([8.1, 0.2, 0], "tangled"), ([8.5, 0.5, 0], "flat")])
-def test_a_bad_cell_on_one_rank_is_named(refuse, tmp_path, moved, word):
+def test_a_tangled_cell_on_one_rank_is_named(refuse, tmp_path):
     points, cells = strip(9)
-    points[-1] = moved
+    points[-1] = [8.5, -0.5, 0]
     meshio.write_points_cells(tmp_path / "strip.vtu", points, [("quad", cells)])
-    refuse(LINEAR, "strip.vtu", "cell 8 at (8.", word, set={"mesh.file": "strip.vtu"}, ranks=3)
+    refuse(LINEAR, "strip.vtu", "1 cell is tangled: cell 8 at (8.", set={"mesh.file": "strip.vtu"}, ranks=3)
 
 
 def test_a_part_that_no_boundary_reaches(run, tmp_path):
@@ -316,6 +316,32 @@ def test_integer_arrays_are_groups(run, tmp_path):
         assert_blocks(run(case, set={"mesh.file": "a.vtu", "rock.permeability": 4}))
 
 
+def test_whole_numbers_stored_as_floats_are_groups(run, refuse, tmp_path):
+    points, cells = strip(2)
+    data = {"zone": [np.array([1.0, 2.0])], "share": [np.array([1.0, 2.5])]}
+    meshio.write_points_cells(tmp_path / "a.vtu", points, [("quad", cells)], cell_data=data)
+    settings = {"mesh.file": "a.vtu", "rock.permeability": 1}
+    for group in ("zone=2", 2):
+        assert_blocks(run(ARRAYS, set=settings | {"region": [{"on": group, "permeability": 4}]}))
+    refuse(ARRAYS, "no group", set=settings | {"region": [{"on": "share=1", "permeability": 4}]})
+
+
+def test_a_transient_file_without_offsets_of_its_arrays_gives_its_last_state(run, tmp_path):
+    """Each state has its own cells, and the array then follows those."""
+    points, cells = strip(2)
+    with h5py.File(tmp_path / "a.vtkhdf", "w") as file:
+        grid = file.create_group("VTKHDF")
+        grid.attrs.update(Type=np.bytes_("UnstructuredGrid"), Version=[2, 0])
+        grid.update(NumberOfPoints=[6, 6], NumberOfCells=[2, 2], NumberOfConnectivityIds=[8, 8], Types=[9] * 4)
+        grid.update(Points=np.tile(points, (2, 1)), Connectivity=np.tile(cells.ravel(), 2), Offsets=[0, 4, 8] * 2)
+        grid["CellData/k"] = [7.0, 7.0, 1.0, 4.0]
+        steps = grid.create_group("Steps")
+        steps.attrs["NSteps"] = 2
+        steps.update(Values=[0.0, 1.0], PartOffsets=[0, 1], NumberOfParts=[1, 1], PointOffsets=[0, 6])
+        steps.update(CellOffsets=[0, 2], ConnectivityIdOffsets=[0, 8])
+    assert_blocks(run(ARRAYS, set={"mesh.file": "a.vtkhdf"}))
+
+
 @pytest.mark.parametrize(("name", "writer"), [("a.vtu", "vtu"), ("a.msh", "gmsh22")])
 def test_a_mesh_that_meshio_converted(run, gmsh, tmp_path, name, writer):
     """It keeps the boundary's facets among the cells, and gives them values too."""
@@ -340,10 +366,10 @@ def test_a_solution_is_a_mesh_with_arrays(run, gmsh):
 
 
 def test_public_meshes(run, refuse, data):
-    words = {"format 1": "format 1", "pyramids": "pyramids", "a curved surface": "curved surface"}
+    words = {"format 1": "format 1", "a curved surface": "curved surface"}
     for name, expected in json.loads((data / "expected.json").read_text()).items():
         settings = {"mesh.file": data / name}
-        if "refuse" in expected:
+        if expected.get("refuse") in words:
             refuse(LINEAR, name, words[expected["refuse"]], set=settings, ranks=3)
             continue
         summary = run(LINEAR, set=settings, ranks=3).summary

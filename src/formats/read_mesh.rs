@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::array::{ArrayRequest, CellArray, Remarks};
+use super::mesh::outlines::Outlines;
 use super::mesh::sink::{Description, Element, NONE, Sink};
 use super::mesh::{Facet, MeshGroup, MeshSlab, Wanted, nodes, repeats};
 use super::stream::deal::{Shares, Stream, Streams, deal};
@@ -61,15 +62,16 @@ fn read(comm: &Comm, path: &Path) -> Result<MeshSlab> {
     }
     let count = all.len();
     all.extend(elements(comm, &mut shares, found.dimension - 1).into_iter().filter(|facet| facet.tag != 0));
-    let nodes = nodes::resolve(comm, &found, &mut shares, &mut all)?;
+    let mut outlines = Outlines::fetch(comm, &mut shares, &mut all);
+    let nodes = nodes::resolve(comm, &found, &mut shares, &mut all, &mut outlines)?;
     let (cells, facets) = all.split_at(count);
-    let corners = cells.iter().map(|cell| cell.corners().len()).sum::<usize>();
+    let corners = cells.iter().map(|cell| outlines.nodes_of(cell).len()).sum::<usize>();
     if comm.any(u32::try_from(corners).is_err()) {
         return Err(Error::input("one rank's share of the mesh has more than 2^32 corners; use more ranks"));
     }
 
     // The cells' nodes were met first, so they have the lowest indices.
-    let used = cells.iter().flat_map(Element::corners).max().map_or(0, |&last| last as usize + 1);
+    let used = cells.iter().flat_map(|cell| outlines.nodes_of(cell)).max().map_or(0, |&last| last as usize + 1);
     let mut order: Vec<usize> = (0..used).collect();
     order.sort_unstable_by_key(|&at| nodes.ids[at]);
     let mut slab = MeshSlab { dimension: found.dimension, total_cells: comm.sum(count as u64), ..Default::default() };
@@ -84,14 +86,16 @@ fn read(comm: &Comm, path: &Path) -> Result<MeshSlab> {
     slab.vertices.reserve_exact(corners);
     slab.offsets.push(0);
     for cell in cells {
-        slab.vertices.extend(cell.corners().iter().map(|&at| indices[at as usize]));
+        slab.vertices.extend(outlines.nodes_of(cell).iter().map(|&at| indices[at as usize]));
         slab.offsets.push(slab.vertices.len() as u32);
         slab.types.push(cell.code as u8);
         slab.cell_tags.push(cell.tag);
     }
-    let id = |at: u64| if at == NONE { NONE } else { nodes.ids[at as usize] };
-    let facet = |facet: &Element| Facet { nodes: std::array::from_fn(|k| id(facet.nodes[k])), tag: facet.tag.into() };
+    let id = |&at: &u64| nodes.ids[at as usize];
+    let facet =
+        |facet: &Element| Facet { nodes: outlines.nodes_of(facet).iter().map(id).collect(), tag: facet.tag.into() };
     slab.facets = facets.iter().map(facet).collect();
+    slab.face_sizes = outlines.sizes;
     slab.groups = groups(&found);
     slab.notes = found.notes;
     if nodes.merged {

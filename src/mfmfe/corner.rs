@@ -46,9 +46,9 @@ pub fn sub_face_area(cell: &Cell, corner: usize, edge: usize) -> Point {
 /// A corner's weight in the trapezoidal rule: `|det T|` times the reference volume over the number of vertices.
 pub fn corner_volume(cell: &Cell, corner: usize) -> f64 {
     let reference = match cell.shape {
-        Shape::Quadrilateral | Shape::Hexahedron => 1.0,
         Shape::Triangle | Shape::Wedge => 1.0 / 2.0,
         Shape::Tetrahedron => 1.0 / 6.0,
+        _ => 1.0,
     };
     edges(cell.shape, corner, |vertex| cell.vertices[vertex]).1.abs() * reference / cell.shape.vertex_count() as f64
 }

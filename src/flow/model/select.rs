@@ -4,7 +4,7 @@ use crate::case::{Formula, GroupName, Origin, Selection, suggestion};
 use crate::error::{Error, Result};
 use crate::formats::MeshGroup;
 use crate::mesh::vector::norm;
-use crate::mesh::{FaceIndex, Mesh, Piece};
+use crate::mesh::{Face, FaceIndex, Mesh, Piece};
 
 /// A face is on the top if its normal is within 60° of the vertical.
 const UPRIGHT: f64 = 0.5;
@@ -113,25 +113,23 @@ impl<'a> FaceSelector<'a> {
 
     /// For a face of the outer boundary.
     pub fn selects(&self, mesh: &Mesh, face: FaceIndex) -> bool {
-        let (cell, face) = (face.cell(), face.face());
-        let geometry = mesh.cell(cell);
+        let (cell, face, Face { area, point }) = (face.cell(), face.face(), mesh.face(face));
         let is_on = |&side: &usize| match SIDES[side] {
             "all" => true,
             name @ ("top" | "bottom") => {
-                let area = geometry.face_area_vector(face);
                 area[mesh.dimension - 1] * if name == "top" { 1.0 } else { -1.0 } >= UPRIGHT * norm(area)
             }
             _ => {
                 let (axis, bounds) = (side / 2, mesh.bounds());
                 let plane = [bounds.low, bounds.high][side % 2][axis];
                 // A file may have only six digits.
-                let depth = geometry.bounds().size()[axis];
+                let depth = mesh.cell_bounds(cell).size()[axis];
                 let slack = (1e-6 * bounds.size()[axis] + 1e-14 * plane.abs()).min(1e-2 * depth);
-                mesh.face_vertices(cell, face).all(|point| (mesh.points[point as usize][axis] - plane).abs() <= slack)
+                mesh.face_corners(cell, face).all(|corner| (corner[axis] - plane).abs() <= slack)
             }
         };
         let mut tags = mesh.face_groups_of(cell).iter().filter(|group| group.face as usize == face);
         (self.sides.iter().any(is_on) || tags.any(|group| self.tags.binary_search(&group.tag).is_ok()))
-            && self.condition.is_none_or(|test| test.holds(geometry.face_centre(face)))
+            && self.condition.is_none_or(|test| test.holds(point))
     }
 }

@@ -9,12 +9,12 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::peaceman::{Stretch, across};
+use super::peaceman::{Stretch, across, covariance};
 use crate::error::Result;
 use crate::kernels::sums::{sum, tabulate};
 use crate::linear::{Precision, Preconditioner, Settings, Solver, Target};
 use crate::mesh::vector::{add, add_scaled, cross, determinant, dot, norm, scale, sub};
-use crate::mesh::{Cell, FaceIndex, Mesh, Piece, Point, Shape};
+use crate::mesh::{Face, FaceIndex, Mesh, Point};
 use crate::mfmfe::tensor::{self, Tensor};
 use crate::mfmfe::{
     Barriers, CellKinds, Condition, Linearisation, Links, Matrix, Medium, Method, OpenFaces, Scheme, State,
@@ -30,6 +30,8 @@ const ENOUGH_CELLS_A_STRETCH: u64 = 40;
 const MOST_CELLS: u64 = 50_000;
 /// The pressure is given on faces beyond this share of a patch's radius, and the flux on the others.
 const RIM: f64 = 0.7;
+/// A point stands for its face no nearer to the leg than this many half-widths.
+const NEAREST: f64 = 0.5;
 
 /// A straight part of a well, with coordinates in which its rock is isotropic and the leg runs along the third axis.
 pub struct Leg {
@@ -46,14 +48,13 @@ pub struct Leg {
     stretches: u64,
 }
 
-/// A cell on its way to the rank that solves a leg's patch.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Parcel {
-    shape: u64,
-    serial: u64,
-    point_ids: [u64; 8],
-    points: [Point; 8],
+/// A cell that a leg perforates.
+pub struct Perforated {
+    pub centre: Point,
+    pub vertices: Vec<Point>,
+    pub permeability: Tensor,
+    /// Of the leg within it.
+    pub length: f64,
 }
 
 /// What multiplies the formula's radius in a cell.
@@ -66,13 +67,13 @@ struct Factor {
 }
 
 impl Leg {
-    /// `cells` are those that it perforates, each with its permeability and the length in it.
-    pub fn new(start: Point, direction: Point, cells: &[(Cell, Tensor, f64)]) -> Self {
-        let (dimension, length) = (cells[0].0.shape.dimension(), cells.iter().map(|cell| cell.2).sum::<f64>());
-        let mut permeability: Tensor = std::array::from_fn(|k| cells.iter().map(|cell| cell.1[k] * cell.2).sum());
+    pub fn new(dimension: usize, start: Point, direction: Point, cells: &[Perforated]) -> Self {
+        let length: f64 = cells.iter().map(|cell| cell.length).sum();
+        let mut permeability: Tensor =
+            std::array::from_fn(|k| cells.iter().map(|cell| cell.permeability[k] * cell.length).sum());
         let size = permeability[0] + permeability[1];
         permeability = permeability.map(|entry| entry / size);
-        let offset = cells.iter().fold([0.0; 3], |sum, cell| add_scaled(sum, sub(cell.0.centre(), start), cell.2));
+        let offset = cells.iter().fold([0.0; 3], |sum, cell| add_scaled(sum, sub(cell.centre, start), cell.length));
 
         // Gram and Schmidt, in the product `a·K b`.
         let product = |a: Point, b: Point| dot(a, tensor::apply(&permeability, b));
@@ -93,9 +94,9 @@ impl Leg {
             width: 0.0,
             stretches: cells.len() as u64,
         };
-        for (cell, ..) in cells {
-            let centre = leg.place(cell.centre());
-            for &vertex in cell.points() {
+        for cell in cells {
+            let centre = leg.place(cell.centre);
+            for &vertex in &cell.vertices {
                 let [x, y, z] = leg.place(vertex);
                 leg.width = leg.width.max((x - centre[0]).hypot(y - centre[1]));
                 leg.ends = [leg.ends[0].min(z), leg.ends[1].max(z)];
@@ -137,12 +138,19 @@ impl Leg {
     }
 
     /// The exact flux out of a face, for a unit rate a unit of the third coordinate: `−∮ z dθ / 2π`.
-    fn outflow(&self, cell: &Cell, face: usize) -> f64 {
-        let ring: Vec<_> = cell.shape.faces()[face].iter().map(|&v| self.place(cell.vertices[v as usize])).collect();
+    fn outflow(&self, patch: &Mesh, face: FaceIndex) -> f64 {
+        let Face { area, point } = patch.face(face);
+        let centre = self.place(point);
+        if !patch.listed_faces(face.cell()).is_empty() {
+            // Such a face has no ring, so the flux is taken at its point.
+            let [first, second, third] = self.axes;
+            let passing = centre[0] * dot(cross(second, third), area) + centre[1] * dot(cross(third, first), area);
+            return passing / (TAU * self.radius(point).max(NEAREST * self.width).powi(2));
+        }
+        let ring: Vec<_> = patch.face_corners(face.cell(), face.face()).map(|corner| self.place(corner)).collect();
         if let [a, b] = ring[..] {
             return angle(a, b) / TAU;
         }
-        let centre = self.place(cell.face_centre(face));
         let triangles = (0..ring.len()).map(|k| [centre, ring[k], ring[(k + 1) % ring.len()]]);
         let circuit = |[a, b, c]: [Point; 3]| {
             // Where the line pierces the triangle, z must count from there.
@@ -184,7 +192,7 @@ impl Leg {
                 conditions.extend(sub_faces.iter().map(|sub_face| Condition::pressure(pressure(sub_face.point))));
             } else {
                 let area: f64 = sub_faces.iter().map(|sub_face| norm(sub_face.area)).sum();
-                let flux = self.outflow(&patch.cell(cell as usize), face as usize) / area;
+                let flux = self.outflow(patch, FaceIndex { cell, face }) / area;
                 conditions.extend(sub_faces.iter().map(|sub_face| Condition::Outflow(flux * norm(sub_face.area))));
             }
         }
@@ -225,8 +233,9 @@ impl Leg {
 
         // The same radius by the formula, in the leg's coordinates.
         let by_formula = |cell: usize| {
-            let Cell { shape, vertices } = patch.cell(cell);
-            let moved = Cell { shape, vertices: vertices.map(|vertex| self.place(vertex)) };
+            let covariance = covariance(patch, cell);
+            let entry = |(i, j): (usize, usize)| dot(self.axes[i], tensor::apply(&covariance, self.axes[j]));
+            let moved = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)].map(entry);
             Stretch::new(&moved, &[1.0, 1.0, 1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 1.0]).radius
         };
         let perforated = (0..count).filter(|&cell| sources[cell] > 0.0 && solved.norm <= 1e3 * norm);
@@ -251,27 +260,6 @@ fn height_by_angle(a: Point, b: Point) -> f64 {
     (a[2] + nearest * rise) * angle(a, b) + rise * cross(a, b)[2] / squared * (to / from).ln()
 }
 
-/// A mesh of one rank, from cells in the order of their serials.
-fn join(alone: &Comm, dimension: usize, parcels: &[Parcel]) -> Result<Mesh> {
-    let (mut piece, mut places) = (Piece::default(), FxHashMap::default());
-    piece.offsets.push(0);
-    for parcel in parcels {
-        let shape = Shape::ALL[parcel.shape as usize];
-        for (&id, &point) in parcel.point_ids.iter().zip(&parcel.points).take(shape.vertex_count()) {
-            piece.vertices.push(*places.entry(id).or_insert_with(|| {
-                piece.points.push(point);
-                piece.points.len() as u32 - 1
-            }));
-        }
-        piece.shapes.push(shape);
-        piece.offsets.push(piece.vertices.len() as u32);
-    }
-    (piece.dimension, piece.total_cells, piece.total_points) = (dimension, parcels.len() as u64, places.len() as u64);
-    (piece.serials, piece.point_ids) = ((0..piece.total_cells).collect(), (0..piece.total_points).collect());
-    piece.input_cells = piece.serials.clone();
-    Mesh::new(alone, piece)
-}
-
 /// Collective. By the index of a leg and the serial of a cell on it, what multiplies the formula's radius.
 /// The ranks take the legs in turn, so a factor does not depend on their number.
 pub fn factors(comm: &Comm, mesh: &Mesh, scheme: Scheme, legs: &[Leg]) -> Result<FxHashMap<(usize, u64), f64>> {
@@ -284,24 +272,19 @@ pub fn factors(comm: &Comm, mesh: &Mesh, scheme: Scheme, legs: &[Leg]) -> Result
         let round = &legs[first..legs.len().min(first + comm.size())];
         let mut counts: Vec<_> = round.iter().map(|leg| leg.count_within(&centres)).collect();
         comm.sum_each(counts.as_flattened_mut());
-        let parcel = |cell: usize| {
-            let (mut point_ids, Cell { shape, vertices }) = ([0; 8], mesh.cell(cell));
-            point_ids.iter_mut().zip(mesh.vertices(cell)).for_each(|(id, &point)| *id = mesh.point_ids[point as usize]);
-            Parcel { shape: shape as u64, serial: mesh.serials[cell], point_ids, points: vertices }
-        };
-        let outgoing = round.iter().zip(&counts).enumerate().filter_map(|(at, (leg, counts))| {
+        let outgoing = round.iter().zip(&counts).enumerate().filter_map(|(rank, (leg, counts))| {
             let reach = leg.reach(counts)?;
-            let near: Vec<_> =
-                (0..mesh.owned).into_par_iter().filter(|&cell| leg.distance(centres[cell]) <= reach).collect();
-            Some((at, near.into_iter().map(parcel).collect()))
+            let is_near = |&cell: &u32| leg.distance(centres[cell as usize]) <= reach;
+            Some((rank, (0..mesh.owned as u32).into_par_iter().filter(is_near).collect()))
         });
-        let mut parcels: Vec<Parcel> = comm.exchange(outgoing).into_iter().flat_map(|(_, parcels)| parcels).collect();
-        parcels.sort_unstable_by_key(|parcel| parcel.serial);
         let leg = first + comm.rank();
-        let solve = || legs[leg].solve(&alone, &join(&alone, mesh.dimension, &parcels)?, scheme);
-        let solved = comm.agree(if parcels.is_empty() { Ok(Vec::new()) } else { solve() })?;
-        let factor = |(cell, value): (usize, f64)| Factor { leg: leg as u64, serial: parcels[cell].serial, value };
-        factors.extend(solved.into_iter().map(factor));
+        let solved = mesh.gather(comm, outgoing).map_or(Ok(()), |patch| {
+            let patch = patch.into_mesh(&alone)?;
+            let factor = |(cell, value): (usize, f64)| Factor { leg: leg as u64, serial: patch.serials[cell], value };
+            factors.extend(legs[leg].solve(&alone, &patch, scheme)?.into_iter().map(factor));
+            Ok(())
+        });
+        comm.agree(solved)?;
     }
     let all = comm.all_concatenate(&factors).into_iter();
     Ok(all.map(|factor| ((factor.leg as usize, factor.serial), factor.value)).collect())

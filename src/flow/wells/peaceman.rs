@@ -10,8 +10,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::mesh::vector::{cross, dot, norm, scale, sub};
-use crate::mesh::{Cell, Point};
+use crate::mesh::vector::{add_scaled, cross, dot, norm, scale, sub};
+use crate::mesh::{Piece, Point};
 use crate::mfmfe::tensor::{self, Tensor};
 
 /// `e^−γ / 4`, which Peaceman rounds to 0.14.
@@ -25,21 +25,29 @@ pub struct Stretch {
     pub radius: f64,
 }
 
+/// `C`: the covariance of the points of a cell.
+pub fn covariance(piece: &Piece, cell: usize) -> Tensor {
+    let (centre, mut volume, mut first, mut second) = (piece.centre(cell), 0.0, [0.0; 3], [0.0; 6]);
+    let products = |[x, y, z]: Point| [x * x, y * y, z * z, x * y, y * z, x * z];
+    piece.quadrature(cell, 3, |point, weight| {
+        let offset = sub(point, centre);
+        (volume, first) = (volume + weight, add_scaled(first, offset, weight));
+        second.iter_mut().zip(products(offset)).for_each(|(sum, product)| *sum += weight * product);
+    });
+    let of_mean = products(scale(first, 1.0 / volume));
+    std::array::from_fn(|k| second[k] / volume - of_mean[k])
+}
+
 impl Stretch {
     /// `along` is the stretch as a vector.
-    pub fn new(cell: &Cell, permeability: &Tensor, along: Point) -> Self {
+    pub fn new(covariance: &Tensor, permeability: &Tensor, along: Point) -> Self {
         let across = across(scale(along, 1.0 / norm(along)));
         let k = |i: usize, j: usize| dot(across[i], tensor::apply(permeability, across[j]));
         let determinant = k(0, 0) * k(1, 1) - k(0, 1) * k(0, 1);
 
-        let (centre, mut moments) = (cell.centre(), [0.0; 6]);
-        cell.quadrature(3, |point, weight| {
-            let [u, v] = across.map(|axis| dot(axis, sub(point, centre)));
-            moments.iter_mut().zip([1.0, u, v, u * u, v * v, u * v]).for_each(|(sum, term)| *sum += weight * term);
-        });
-        let [_, u, v, uu, vv, uv] = moments.map(|moment| moment / moments[0]);
+        let c = |i: usize, j: usize| dot(across[i], tensor::apply(covariance, across[j]));
         // Both are the formula's, times the determinant.
-        let spread = k(1, 1) * (uu - u * u) + k(0, 0) * (vv - v * v) - 2.0 * k(0, 1) * (uv - u * v);
+        let spread = k(1, 1) * c(0, 0) + k(0, 0) * c(1, 1) - 2.0 * k(0, 1) * c(0, 1);
         let roots_squared = k(0, 0) + k(1, 1) + 2.0 * determinant.sqrt();
         let radius = 2.0 * PEACEMAN * (12.0 * spread / roots_squared).sqrt();
         Self { conductance: TAU * determinant.sqrt() * norm(along), radius }
@@ -56,20 +64,17 @@ pub fn across(direction: Point) -> [Point; 2] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::Shape;
 
     #[test]
     fn a_brick_has_peacemans_radius_along_each_axis() {
         let (sides, k) = ([7.0, 3.0, 2.0], [5.0, 1.0, 0.2, 0.0, 0.0, 0.0]);
-        let corner =
-            |v: usize| std::array::from_fn(|axis| sides[axis] * f64::from(Shape::Hexahedron.reference()[v][axis]));
-        let cell = Cell { shape: Shape::Hexahedron, vertices: std::array::from_fn(corner) };
+        let covariance = std::array::from_fn(|k| sides.get(k).map_or(0.0, |side| side * side / 12.0));
         for axis in 0..3 {
             let (a, b) = ((axis + 1) % 3, (axis + 2) % 3);
             let ratio: f64 = k[b] / k[a];
             let expected = 0.28 * (ratio.sqrt() * sides[a] * sides[a] + sides[b] * sides[b] / ratio.sqrt()).sqrt()
                 / (ratio.powf(0.25) + ratio.powf(-0.25));
-            let stretch = Stretch::new(&cell, &k, std::array::from_fn(|i| if i == axis { 1.5 } else { 0.0 }));
+            let stretch = Stretch::new(&covariance, &k, std::array::from_fn(|i| if i == axis { 1.5 } else { 0.0 }));
             assert!((stretch.radius / expected - 1.0).abs() < 3e-3);
             assert!((stretch.conductance / (TAU * (k[a] * k[b]).sqrt() * 1.5) - 1.0).abs() < 1e-12);
         }

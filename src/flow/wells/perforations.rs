@@ -3,14 +3,14 @@
 use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
-use super::equivalent_radius::{self, Leg};
-use super::peaceman::Stretch;
+use super::equivalent_radius::{self, Leg, Perforated};
+use super::peaceman::{Stretch, covariance};
 use crate::case::{Trajectory, Well};
 use crate::error::Result;
 use crate::flow::model::fluid::Fluid;
 use crate::flow::model::sources::locate;
 use crate::mesh::vector::{add, dot, norm, scale, sub};
-use crate::mesh::{Cell, Crossing, Mesh, Point, Shape, describe_point};
+use crate::mesh::{Crossing, Mesh, Point, describe_point};
 use crate::mfmfe::tensor::Tensor;
 use crate::mfmfe::{Geometry, Medium};
 use crate::parallel::Comm;
@@ -47,43 +47,62 @@ struct Found {
     cell: u32,
     /// Which straight part of the path it is on.
     leg: u32,
-    shape: u16,
-    is_regular: u16,
+    is_regular: u32,
     serial: u64,
     input_cell: u64,
-    vertices: [Point; 8],
+    centre: Point,
+    covariance: Tensor,
     permeability: Tensor,
     along: f64,
     middle: Point,
     vector: Point,
 }
 
-impl Found {
-    fn cell(&self) -> Cell {
-        Cell { shape: Shape::ALL[self.shape as usize], vertices: self.vertices }
+/// A vertex of the cell with this serial.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Vertex {
+    serial: u64,
+    at: Point,
+}
+
+/// A well in the mesh.
+struct Traced {
+    path: Vec<Point>,
+    /// In the path's order.
+    found: Vec<Found>,
+    /// Those of the perforated cells, by serial.
+    vertices: Vec<Vertex>,
+}
+
+impl Traced {
+    fn perforated(&self, found: &Found) -> Perforated {
+        let rest = &self.vertices[self.vertices.partition_point(|vertex| vertex.serial < found.serial)..];
+        let vertices = rest.iter().take_while(|vertex| vertex.serial == found.serial).map(|vertex| vertex.at).collect();
+        Perforated { centre: found.centre, vertices, permeability: found.permeability, length: norm(found.vector) }
     }
 }
 
-/// Whether Peaceman's formula serves a stretch in a parallelepiped: it runs along an edge, and the cells beside it are
-/// of the same size.
+/// Whether Peaceman's formula serves a stretch, if the plain cells are parallelepipeds: it runs along an edge of one,
+/// and the cells beside it are of the same size.
 fn is_regular(mesh: &Mesh, cell: usize, vector: Point) -> bool {
-    let geometry = mesh.cell(cell);
-    let (faces, through) = (geometry.shape.faces().len(), |face| dot(geometry.face_area_vector(face), vector).abs());
-    let most = (0..faces).map(through).fold(0.0, f64::max);
-    let sides = || (0..faces).filter(|&face| through(face) <= 0.01 * most);
-    let is_alike = |other: u32| (mesh.volume(other as usize) / geometry.volume() - 1.0).abs() < 0.02;
-    sides().count() == 4 && sides().filter_map(|face| mesh.neighbour(cell, face)).all(is_alike)
+    let through: Vec<f64> = mesh.face_areas(cell).map(|area| dot(area, vector).abs()).collect();
+    let most = through.iter().copied().fold(0.0, f64::max);
+    let sides = || (0..through.len()).filter(|&face| through[face] <= 0.01 * most);
+    let is_alike = |other: usize| mesh.is_plain(other) && (mesh.volume(other) / mesh.volume(cell) - 1.0).abs() < 0.02;
+    let mut beside = sides().filter_map(|face| mesh.neighbour(cell, face));
+    mesh.is_plain(cell) && sides().count() == 4 && beside.all(|other| is_alike(other as usize))
 }
 
-/// Collective. A well's path, and all its stretches in the path's order.
-fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<(Vec<Point>, Vec<Found>)> {
+/// Collective.
+fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<Traced> {
     let bounds = mesh.bounds();
     let path = match well.trajectory {
         Trajectory::Vertical([x, y]) if mesh.dimension == 2 => vec![[x, y, 0.0], [x, y, medium.thickness]],
         Trajectory::Vertical([x, y]) => vec![[x, y, bounds.high[2]], [x, y, bounds.low[2]]],
         Trajectory::Path(ref points) => points.clone(),
     };
-    let crossings = if mesh.dimension == 2 {
+    let crossings: Vec<Crossing> = if mesh.dimension == 2 {
         let found = locate(comm, mesh, std::iter::once((path[0], &well.origin)))?.into_iter();
         let mine = found.filter(|found| found.rank == comm.rank());
         mine.map(|found| Crossing { cell: found.cell, from: path[0], to: path[1], along: 0.0 }).collect()
@@ -95,15 +114,15 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<(Vec<
         Some(*sum)
     };
     let bends: Vec<f64> = path.windows(2).scan(0.0, length_so_far).take(path.len() - 2).collect();
-    let mine = crossings.into_iter().map(|Crossing { cell, from, to, along }| Found {
+    let mine = crossings.iter().map(|&Crossing { cell, from, to, along }| Found {
         rank: comm.rank() as u32,
         cell: cell as u32,
         leg: bends.partition_point(|&bend| bend < along + 0.5 * norm(sub(to, from))) as u32,
-        shape: mesh.shape(cell) as u16,
         is_regular: is_regular(mesh, cell, sub(to, from)).into(),
         serial: mesh.serials[cell],
         input_cell: mesh.input_cells[cell],
-        vertices: mesh.cell(cell).vertices,
+        centre: mesh.centre(cell),
+        covariance: covariance(mesh, cell),
         permeability: medium.permeability[cell],
         along,
         middle: scale(add(from, to), 0.5),
@@ -118,7 +137,14 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<(Vec<
             well.name
         )));
     }
-    Ok((path, found))
+    let vertices = crossings.iter().flat_map(|&Crossing { cell, .. }| {
+        mesh.corners(cell)
+            .iter()
+            .map(move |&point| Vertex { serial: mesh.serials[cell], at: mesh.points[point as usize] })
+    });
+    let mut vertices = comm.all_concatenate(&vertices.collect::<Vec<_>>());
+    vertices.sort_by_key(|vertex| vertex.serial);
+    Ok(Traced { path, found, vertices })
 }
 
 /// Collective. The bore of each well.
@@ -126,33 +152,31 @@ pub fn bores(comm: &Comm, mesh: &Mesh, wells: &[Well], medium: &Medium, fluid: &
     let traced = wells.iter().map(|well| trace(comm, mesh, well, medium)).collect::<Result<Vec<_>>>()?;
     // The legs that the formula does not serve, and their numbers by well and leg.
     let (mut legs, mut numbers) = (Vec::new(), FxHashMap::default());
-    for (well, (path, found)) in traced.iter().enumerate() {
+    for (well, traced @ Traced { path, found, .. }) in traced.iter().enumerate() {
         let runs = found.chunk_by(|a, b| a.leg == b.leg);
         for run in runs.filter(|run| {
             medium.scheme.geometry != Geometry::Parallelepipeds || run.iter().any(|found| found.is_regular == 0)
         }) {
             let (start, end) = (path[run[0].leg as usize], path[run[0].leg as usize + 1]);
-            let cells: Vec<_> =
-                run.iter().map(|found| (found.cell(), found.permeability, norm(found.vector))).collect();
+            let cells: Vec<_> = run.iter().map(|found| traced.perforated(found)).collect();
             numbers.insert((well, run[0].leg), legs.len());
-            legs.push(Leg::new(start, scale(sub(end, start), 1.0 / norm(sub(end, start))), &cells));
+            legs.push(Leg::new(mesh.dimension, start, scale(sub(end, start), 1.0 / norm(sub(end, start))), &cells));
         }
     }
     let factors = equivalent_radius::factors(comm, mesh, medium.scheme, &legs)?;
-    let bore = |(well, (_, found)): (usize, &(_, Vec<Found>))| {
+    let bore = |(well, Traced { found, .. }): (usize, &Traced)| {
         let factor = |found: &Found| factors.get(&(*numbers.get(&(well, found.leg))?, found.serial)).copied();
         let factors: Vec<f64> = found.iter().map(|found| factor(found).unwrap_or(1.0)).collect();
-        Bore::new(&wells[well], found, &factors, fluid)
+        Bore::new(mesh.dimension, &wells[well], found, &factors, fluid)
     };
     traced.iter().enumerate().map(bore).collect()
 }
 
 impl Bore {
     /// `factors` multiply the stretches' radii.
-    fn new(well: &Well, found: &[Found], factors: &[f64], fluid: &Fluid) -> Result<Self> {
-        let dimension = found[0].cell().shape.dimension();
+    fn new(dimension: usize, well: &Well, found: &[Found], factors: &[f64], fluid: &Fluid) -> Result<Self> {
         let stretches: Vec<_> =
-            found.iter().map(|found| Stretch::new(&found.cell(), &found.permeability, found.vector)).collect();
+            found.iter().map(|found| Stretch::new(&found.covariance, &found.permeability, found.vector)).collect();
         let resistance = |at: usize, factor: f64| (factor * stretches[at].radius / well.radius).ln() + well.skin;
         let resistances: Vec<f64> = (0..found.len()).map(|at| resistance(at, factors[at])).collect();
         let is_too_wide = |&at: &usize| resistance(at, factors[at].max(1.0)) < LEAST_RESISTANCE;
@@ -162,7 +186,7 @@ impl Bore {
                  the cell allows {:.4} m. Use larger cells there, a smaller radius or a larger skin",
                 well.name,
                 found[at].input_cell,
-                describe_point(found[at].cell().centre(), dimension),
+                describe_point(found[at].centre, dimension),
                 well.radius * (-well.skin).exp(),
                 factors[at].max(1.0) * stretches[at].radius * (-LEAST_RESISTANCE).exp()
             )));
@@ -178,8 +202,7 @@ impl Bore {
         for ((found, stretch), resistance) in found.iter().zip(&stretches).zip(resistances) {
             let place = *places.entry(found.serial).or_insert(perforations.len());
             if place == perforations.len() {
-                let (rank, cell, offset) =
-                    (found.rank as usize, found.cell as usize, sub(found.cell().centre(), reference));
+                let (rank, cell, offset) = (found.rank as usize, found.cell as usize, sub(found.centre, reference));
                 perforations.push(Perforation { rank, cell, index: 0.0, offset });
             }
             let conductance = stretch.conductance * fluid.density / fluid.viscosity;

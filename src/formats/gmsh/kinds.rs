@@ -1,10 +1,10 @@
 //! Gmsh's element types. Those of every order list their corners first.
 
-use crate::formats::mesh::sink::{Kind, POLYHEDRA, PYRAMIDS};
+use crate::formats::mesh::sink::Kind;
 
 /// Each shape's types, with their numbers of nodes.
 #[rustfmt::skip]
-const TYPES: [(Kind, &[(i64, usize)]); 7] = [
+const TYPES: [(Kind, &[(i64, usize)]); 8] = [
     (Kind::Tetrahedron, &[
         (4, 4), (11, 10), (29, 20), (30, 35), (31, 56), (71, 84), (72, 120), (73, 165), (74, 220), (75, 286),
         (137, 16), (32, 22), (33, 28), (79, 34), (80, 40), (81, 46), (82, 52), (83, 58),
@@ -25,6 +25,10 @@ const TYPES: [(Kind, &[(i64, usize)]); 7] = [
         (6, 6), (13, 18), (90, 40), (91, 75), (106, 126), (107, 196), (108, 288), (109, 405), (110, 550),
         (18, 15), (111, 24), (112, 33), (113, 42), (114, 51), (115, 60), (116, 69), (117, 78),
     ]),
+    (Kind::Pyramid, &[
+        (7, 5), (14, 14), (118, 30), (119, 55), (120, 91), (121, 140), (122, 204), (123, 285), (124, 385),
+        (19, 13), (125, 21), (126, 29), (127, 37), (128, 45), (129, 53), (130, 61), (131, 69),
+    ]),
     (Kind::Line, &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6), (62, 7), (63, 8), (64, 9), (65, 10), (66, 11)]),
     (Kind::Point, &[(15, 1)]),
 ];
@@ -33,8 +37,7 @@ const TYPES: [(Kind, &[(i64, usize)]); 7] = [
 pub fn of_type(code: i64) -> Result<(Kind, usize), String> {
     let mut all = TYPES.iter().flat_map(|&(kind, types)| types.iter().map(move |&(code, nodes)| (code, kind, nodes)));
     all.find(|&(known, ..)| known == code).map(|(_, kind, nodes)| (kind, nodes)).ok_or_else(|| match code {
-        7 | 14 | 19 | 118..=132 => PYRAMIDS.into(),
-        34 | 35 | 69 | 140 => POLYHEDRA.into(),
+        34 | 35 | 69 | 140 => "polygons and polyhedra are not read from Gmsh files; save the mesh as .vtu".into(),
         _ => format!("{code} is no element type that is read; save the mesh again"),
     })
 }

@@ -1,6 +1,7 @@
 //! What the readers of all mesh files share: where they put what they find, and the slab that it becomes.
 
 pub mod nodes;
+pub mod outlines;
 pub mod repeats;
 pub mod sink;
 mod slab;

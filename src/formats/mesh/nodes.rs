@@ -4,6 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::outlines::Outlines;
 use super::sink::{Description, Element, NONE};
 use crate::error::{Error, Result};
 use crate::formats::stream::deal::{Dealt, Shares, Stream};
@@ -41,13 +42,21 @@ pub struct Nodes {
 }
 
 /// Collective. Replaces the elements' node numbers by indices into the result.
-pub fn resolve(comm: &Comm, found: &Description, shares: &mut Shares, elements: &mut [Element]) -> Result<Nodes> {
+pub fn resolve(
+    comm: &Comm,
+    found: &Description,
+    shares: &mut Shares,
+    elements: &mut [Element],
+    outlines: &mut Outlines,
+) -> Result<Nodes> {
     let (mut numbers, mut indices) = (Vec::new(), FxHashMap::default());
-    for node in elements.iter_mut().flat_map(|element| &mut element.nodes).filter(|node| **node != NONE) {
-        *node = *indices.entry(*node).or_insert_with(|| {
-            numbers.push(*node);
-            numbers.len() as u64 - 1
-        });
+    for element in &mut *elements {
+        for node in outlines.nodes_mut(element) {
+            *node = *indices.entry(*node).or_insert_with(|| {
+                numbers.push(*node);
+                numbers.len() as u64 - 1
+            });
+        }
     }
     let mut ids: Vec<u64> = match found.first_node {
         Some(first) => {
@@ -62,7 +71,8 @@ pub fn resolve(comm: &Comm, found: &Description, shares: &mut Shares, elements: 
         },
     };
     let refuse_first = |is_faulty: &dyn Fn(usize) -> bool, fault: &str| {
-        let nodes = elements.iter().flat_map(|element| element.corners().iter().map(|&at| (element.number, at)));
+        let nodes =
+            elements.iter().flat_map(|element| outlines.nodes_of(element).iter().map(|&at| (element.number, at)));
         let first = nodes.filter(|&(_, at)| is_faulty(at as usize)).min_by_key(|&(number, _)| number);
         comm.agree_on_first(first.map_or(Ok(()), |(number, at)| {
             Err((number, Error::input(format!("element {number} uses node {}, {fault}", numbers[at as usize]))))

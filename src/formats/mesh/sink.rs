@@ -1,5 +1,7 @@
 //! Where the parser of a mesh file puts its nodes, elements and groups.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -24,10 +26,13 @@ pub enum Kind {
     Point = 1,
     Line = 3,
     Triangle = 5,
+    Polygon = 7,
     Quadrilateral = 9,
     Tetrahedron = 10,
     Hexahedron = 12,
     Wedge = 13,
+    Pyramid = 14,
+    Polyhedron = 42,
 }
 
 impl Kind {
@@ -35,32 +40,30 @@ impl Kind {
         match self {
             Self::Point => 0,
             Self::Line => 1,
-            Self::Triangle | Self::Quadrilateral => 2,
-            Self::Tetrahedron | Self::Hexahedron | Self::Wedge => 3,
+            Self::Triangle | Self::Quadrilateral | Self::Polygon => 2,
+            Self::Tetrahedron | Self::Hexahedron | Self::Wedge | Self::Pyramid | Self::Polyhedron => 3,
         }
     }
 
+    /// 0 where the number is not fixed.
     pub fn corners(self) -> usize {
         match self {
+            Self::Polygon | Self::Polyhedron => 0,
             Self::Point => 1,
             Self::Line => 2,
             Self::Triangle => 3,
             Self::Quadrilateral | Self::Tetrahedron => 4,
+            Self::Pyramid => 5,
             Self::Wedge => 6,
             Self::Hexahedron => 8,
         }
     }
 }
 
-pub const PYRAMIDS: &str = "the mesh has pyramids, which the method cannot use, as four edges meet at their apex. \
-                            Mesh with tetrahedra, hexahedra and wedges only, or split the cells into tetrahedra";
-pub const POLYHEDRA: &str = "the mesh has general polyhedra or polygons, which are not read. Mesh with triangles and \
-                             quadrilaterals, or tetrahedra, hexahedra and wedges, or apply ParaView's Tetrahedralize";
-
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct Element {
-    /// The numbers of its corners, and then [`NONE`].
+    /// The numbers of its corners, and then [`NONE`]. A polygon or a polyhedron has its [`Self::span`] instead.
     pub nodes: [u64; 8],
     /// Gmsh's number, or the place in a VTK file.
     pub number: u64,
@@ -74,6 +77,17 @@ impl Element {
 
     pub fn corners(&self) -> &[u64] {
         &self.nodes[..self.nodes.iter().position(|&node| node == NONE).unwrap_or(8)]
+    }
+
+    /// Where the faces of a polygon or a polyhedron are: first in [`Stream::CellFaces`], and then in its rank's outlines.
+    pub fn span(&self) -> Option<Range<usize>> {
+        [Kind::Polygon as u32, Kind::Polyhedron as u32]
+            .contains(&self.code)
+            .then(|| self.nodes[1] as usize..self.nodes[2] as usize)
+    }
+
+    pub fn spanning(span: Range<u64>) -> [u64; 8] {
+        [NONE, span.start, span.end, NONE, NONE, NONE, NONE, NONE]
     }
 }
 
@@ -115,6 +129,10 @@ pub struct Sink<'a, 'b> {
     known_tags: FxHashMap<Vec<u32>, u32>,
     /// For each dimension, whether it has elements of higher order.
     curved: [bool; 4],
+    /// How many faces of polygons and polyhedra there have been, how many nodes these had, and how often one was named.
+    pub faces: u64,
+    face_nodes: u64,
+    cell_faces: u64,
 }
 
 impl<'a, 'b> Sink<'a, 'b> {
@@ -127,6 +145,9 @@ impl<'a, 'b> Sink<'a, 'b> {
             needed: 0.0,
             known_tags: [(Vec::new(), 0)].into_iter().collect(),
             curved: [false; 4],
+            faces: 0,
+            face_nodes: 0,
+            cell_faces: 0,
         }
     }
 
@@ -171,6 +192,24 @@ impl<'a, 'b> Sink<'a, 'b> {
             let words: [u64; 10] = bytemuck::cast(Element { nodes, number, tag, code: kind as u32 });
             words.into_iter().for_each(|word| self.streams.push(stream, word));
         }
+    }
+
+    /// A face of a polygon or a polyhedron. Returns its number.
+    pub fn face(&mut self, nodes: &[u64]) -> u64 {
+        nodes.iter().for_each(|&node| self.streams.push(Stream::FaceNodes, node));
+        self.streams.push(Stream::FaceSpans, self.face_nodes);
+        self.face_nodes += nodes.len() as u64;
+        self.streams.push(Stream::FaceSpans, self.face_nodes);
+        self.faces += 1;
+        self.faces - 1
+    }
+
+    /// A polygon, which has one face, or a polyhedron.
+    pub fn element_of_faces(&mut self, kind: Kind, faces: &[u64], number: u64, tag: u32) {
+        faces.iter().for_each(|&face| self.streams.push(Stream::CellFaces, face));
+        let start = self.cell_faces;
+        self.cell_faces += faces.len() as u64;
+        self.element(kind, 0, Element::spanning(start..self.cell_faces), number, tag);
     }
 
     /// A new group's index.

@@ -1,6 +1,5 @@
 //! A rank's share of a mesh file, as plain data.
 
-use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 /// The cells `Slabs::new(comm, total_cells).mine()`, in the file's order.
@@ -13,12 +12,16 @@ pub struct MeshSlab {
     pub dimension: usize,
     /// At least 1.
     pub total_cells: u64,
-    /// VTK's codes: 5 triangle, 9 quadrilateral, 10 tetrahedron, 12 hexahedron, 13 wedge.
+    /// VTK's codes: 5 triangle, 7 polygon, 9 quadrilateral, 10 tetrahedron, 12 hexahedron, 13 wedge, 14 pyramid,
+    /// 42 polyhedron.
     pub types: Vec<u8>,
     /// Where each cell's run of `vertices` starts, and where the last ends.
     pub offsets: Vec<u32>,
-    /// Corners in VTK's order or its mirror image, as indices into `points`.
+    /// Corners in VTK's order or its mirror image, as indices into `points`. A polyhedron has those of one face
+    /// after another, each either way round.
     pub vertices: Vec<u32>,
+    /// How many corners each face of each polyhedron has.
+    pub face_sizes: Vec<u32>,
     /// The nodes that these cells use, by increasing id. All are finite.
     pub points: Vec<[f64; 3]>,
     /// Each node's place in the file, from 0. Unused nodes leave gaps.
@@ -35,11 +38,10 @@ pub struct MeshSlab {
 }
 
 /// An element of one dimension less than the cells.
-#[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Facet {
-    /// Its 2, 3 or 4 corners, as in `point_ids`, and then `u64::MAX`.
-    pub nodes: [u64; 4],
+    /// Its corners, as in `point_ids`.
+    pub nodes: Vec<u64>,
     /// Fits 32 bits, and is never 0.
     pub tag: u64,
 }

@@ -23,6 +23,10 @@ pub enum Stream {
     ValueNumbers,
     NodeNumbers,
     Positions,
+    /// Of polygons and polyhedra: the nodes of their faces, where each face's start and end, and each cell's faces.
+    FaceNodes,
+    FaceSpans,
+    CellFaces,
     Lines,
     Surfaces,
     Volumes,

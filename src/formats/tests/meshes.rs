@@ -63,7 +63,6 @@ fn faulty_gmsh_files_are_refused() {
             ("70 1 1 0", "70 1 inf 0", "element 2 uses node 70, whose position is not finite"),
             ("70 1 1 0", "71 1 1 0", "element 2 uses node 70, which the file does not have"),
             ("8 nan", "2 nan", "two nodes have the number 2"),
-            ("3 2 2", "3 7 2", "pyramids"),
             ("3 2 2", "3 35 2", "polyhedra"),
             ("2.2 0", "3 0", "Gmsh format 3 is not read"),
             ("2.2 0", "2.2 1", "binary"),
@@ -92,7 +91,7 @@ fn vtu_pieces_are_joined() {
             ("1 0 0 <", "1,5 0 0 <", "decimal comma"),
             ("0 1 2<", "0 1 3<", "cell 0 uses point 3 of 3"),
             (">5<", ">9<", "has 4 corners"),
-            (">5<", ">42<", "polyhedra"),
+            (">5<", ">42<", "no faces"),
             ("type='Unstructured", "type='Structured", "type=\"StructuredGrid\" are not read"),
         ] {
             assert_refused(files.mesh(text.replace(from, to)), words);

@@ -72,11 +72,14 @@ impl<'a> Files<'a> {
         assert!(slab.point_ids.is_sorted_by(|a, b| a < b) && slab.offsets.len() == slab.types.len() + 1);
         let corners: Vec<_> = slab.vertices.iter().map(|&at| slab.points[at as usize]).collect();
         let ids: Vec<_> = slab.vertices.iter().map(|&at| slab.point_ids[at as usize]).collect();
-        let (tags, facets) = (self.comm.all_concatenate(&slab.cell_tags), self.comm.all_concatenate(&slab.facets));
+        let (tags, facets) = (
+            self.comm.all_concatenate(&slab.cell_tags),
+            self.comm.all_concatenate(&slab.facets.iter().map(|facet| facet.tag as u32).collect::<Vec<_>>()),
+        );
         assert_eq!(tags.len() as u64, slab.total_cells);
         let groups = slab.groups.iter().map(|group| {
             let members = match group.of_facets {
-                true => vec![facets.iter().filter(|facet| group.tags.contains(&(facet.tag as u32))).count() as u64],
+                true => vec![facets.iter().filter(|tag| group.tags.contains(tag)).count() as u64],
                 false => (0..slab.total_cells).filter(|&cell| group.tags.contains(&tags[cell as usize])).collect(),
             };
             (group.name.clone().unwrap_or_else(|| group.number.unwrap().to_string()), members)

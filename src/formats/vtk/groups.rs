@@ -1,9 +1,9 @@
-//! Integer cell arrays as groups: the cells with one value of one array.
+//! Cell arrays of whole numbers as groups: the cells with one value of one array.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::GHOSTS;
-use super::values::{Piece, Values};
+use super::values::{DataArray, Piece, Values};
 use crate::error::Result;
 use crate::formats::mesh::sink::{Label, Sink};
 use crate::formats::stream::names::{listed, same};
@@ -13,6 +13,8 @@ const MOST_VALUES: usize = 1000;
 /// Of the arrays' values together.
 const MOST_COMBINATIONS: usize = 100_000;
 const MOST_ARRAYS: usize = 32;
+/// A larger floating-point number is whole for lack of digits.
+const LARGEST_LABEL: f64 = 2e9;
 /// Arrays of bookkeeping.
 const IGNORED: [&str; 5] = [GHOSTS, "vtkOriginalCellIds", "input_cell", "rank", "gmsh:dim_tags"];
 /// Among several arrays, the first of these is the one whose groups go by their number too.
@@ -34,10 +36,18 @@ pub struct Groups {
 impl Groups {
     /// Finds the arrays that can serve.
     pub fn survey(pieces: &[Piece], notes: &mut Vec<String>) -> Result<Self> {
-        let fits =
-            |piece: &Piece, name: &str| piece.cell_array(name).is_some_and(|a| a.is_integer && a.components == 1);
+        let is_integer =
+            |name: &String| pieces.iter().all(|piece| piece.cell_array(name).is_some_and(|a| a.is_integer));
+        let fits = |piece: &Piece, name: &String| {
+            piece
+                .cell_array(name)
+                .is_some_and(|array| array.components == 1 && (array.is_integer || is_whole(piece, array)))
+        };
         let names = pieces.iter().take(1).flat_map(|piece| &piece.cell_data).map(|array| &array.name);
-        let names = names.filter(|name| !IGNORED.contains(&name.as_str()) && pieces.iter().all(|p| fits(p, name)));
+        let mut names: Vec<_> =
+            names.filter(|name| !IGNORED.contains(&name.as_str()) && pieces.iter().all(|p| fits(p, name))).collect();
+        // Arrays of integers are meant as labels, so they go first wherever there is a choice.
+        names.sort_by_key(|name| !is_integer(name));
         let cells: u64 = pieces.iter().map(|piece| piece.cell_count).sum();
         let (mut kept, mut dropped) = (Vec::new(), Vec::new());
         for name in names {
@@ -47,18 +57,23 @@ impl Groups {
                 _ => dropped.push(name.clone()),
             }
         }
-        kept.sort();
+        kept.sort_by_key(|(count, name)| (!is_integer(name), *count, name.clone()));
         kept.dedup();
         let mut arrays: Vec<String> = kept.iter().map(|(_, name)| name.clone()).collect();
         let bound = |arrays: usize| kept[..arrays].iter().fold(1, |product, (count, _)| count.saturating_mul(product));
         while bound(arrays.len()) > MOST_COMBINATIONS && distinct_rows(pieces, &arrays, MOST_COMBINATIONS)?.is_none() {
             dropped.extend(arrays.pop());
         }
+        dropped.retain(is_integer);
         if !dropped.is_empty() {
             notes.push(format!("integer arrays with too many values to be groups: {}", listed(dropped)));
         }
-        let preferred = PREFERRED.iter().find_map(|known| arrays.iter().position(|name| same(name, known)));
-        Ok(Self { numbered: preferred.or((arrays.len() == 1).then_some(0)), arrays, ..Default::default() })
+        let among = |arrays: &[String]| {
+            let preferred = PREFERRED.iter().find_map(|known| arrays.iter().position(|name| same(name, known)));
+            preferred.or((arrays.len() == 1).then_some(0))
+        };
+        let numbered = among(&arrays[..arrays.partition_point(is_integer)]).or_else(|| among(&arrays));
+        Ok(Self { numbered, arrays, ..Default::default() })
     }
 
     pub fn open<'a>(&self, piece: &'a Piece) -> Result<Vec<Values<'a>>> {
@@ -92,6 +107,14 @@ impl Groups {
         self.tags.insert(self.row.clone(), tag);
         Ok(tag)
     }
+}
+
+/// Whether an array of floating-point numbers has only whole ones. One that cannot be read matters only if it is wanted.
+fn is_whole(piece: &Piece, array: &DataArray) -> bool {
+    let is_label = |value: f64| value.fract() == 0.0 && value.abs() <= LARGEST_LABEL;
+    array.values().is_ok_and(|mut values| {
+        (0..piece.cell_count).all(|_| values.number().is_ok_and(is_label)) && values.finish().is_ok()
+    })
 }
 
 fn open<'a>(piece: &'a Piece, arrays: &[String]) -> Result<Vec<Values<'a>>> {

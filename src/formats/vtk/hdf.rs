@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::values::{Chunks, DataArray, Piece};
+use super::values::{Chunks, DataArray, FaceArrays, Piece};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Array, Reader};
 use crate::formats::hdf5::{CHUNK, open};
@@ -31,7 +31,35 @@ struct Grid {
     step: Option<u64>,
 }
 
+/// How many entries of the arrays of faces come before a part's.
+struct FaceRows {
+    offsets: u64,
+    points: u64,
+    list: u64,
+}
+
 impl Grid {
+    /// The faces of a part, if it has any. It moves `before` past them.
+    fn faces(&self, part: u64, first_cell: u64, cells: u64, before: &mut FaceRows) -> Result<Option<FaceArrays>> {
+        if !self.file.has("VTKHDF/NumberOfFaces") || self.entry("NumberOfFaces", part)? == 0 {
+            return Ok(None);
+        }
+        let next = |name: &str, counts: &str, before: &mut u64, openings: u64| {
+            let count = self.entry(counts, part)?;
+            *before = (*before + count).min(u64::MAX / 2);
+            Ok::<_, Error>(self.rows(name, *before - count + openings, count))
+        };
+        // Each part's offsets open with a 0.
+        Ok(Some(FaceArrays {
+            ends: self.rows("PolyhedronOffsets", first_cell + part + 1, cells),
+            list: next("PolyhedronToFaces", "NumberOfPolyhedronToFaceIds", &mut before.list, 0)?,
+            shared: Some([
+                next("FaceOffsets", "NumberOfFaces", &mut before.offsets, part + 1)?,
+                next("FaceConnectivity", "NumberOfFaceConnectivityIds", &mut before.points, 0)?,
+            ]),
+        }))
+    }
+
     fn entry(&self, name: &str, row: u64) -> Result<u64> {
         let value = self.file.array(&format!("VTKHDF/{name}"))?.rows::<i64>(row..row + 1)?.first().copied();
         let value = value.and_then(|value| u64::try_from(value).ok()).filter(|&value| value <= 1000 * MOST_ITEMS);
@@ -78,6 +106,11 @@ pub fn hdf_pieces(source: &Source) -> Result<Vec<Piece>> {
     }
     let (first_part, first_cell) = (start("PartOffsets")?, start("CellOffsets")?);
     let (mut point, mut cell, mut id) = (start("PointOffsets")?, 0, start("ConnectivityIdOffsets")?);
+    let mut next_faces = FaceRows {
+        offsets: start("FaceOffsetsOffsets")?,
+        points: start("FaceConnectivityOffsets")?,
+        list: start("PolyhedronToFaceIdOffsets")?,
+    };
     let mut pieces = Vec::new();
     for part in first_part..first_part + parts {
         let (point_count, cell_count) = (grid.entry("NumberOfPoints", part)?, grid.entry("NumberOfCells", part)?);
@@ -86,7 +119,7 @@ pub fn hdf_pieces(source: &Source) -> Result<Vec<Piece>> {
             return Err(Error::input(format!("the grid has more points or cells than the limit of {MOST_ITEMS}")));
         }
         let cell_array = |name: String| {
-            let first = start(&format!("CellDataOffsets/{name}"))?;
+            let first = grid.of_step(&format!("CellDataOffsets/{name}"))?.unwrap_or(first_cell);
             Ok(grid.rows(&format!("CellData/{name}"), first + cell, cell_count))
         };
         pieces.push(Piece {
@@ -97,6 +130,7 @@ pub fn hdf_pieces(source: &Source) -> Result<Vec<Piece>> {
             // Each part's offsets open with a 0.
             offsets: grid.rows("Offsets", first_cell + cell + part + 1, cell_count),
             types: grid.rows("Types", first_cell + cell, cell_count),
+            faces: grid.faces(part, first_cell + cell, cell_count, &mut next_faces)?,
             cell_data: grid.file.members("VTKHDF/CellData").into_iter().map(cell_array).collect::<Result<_>>()?,
             point_data: grid.file.members("VTKHDF/PointData"),
         });

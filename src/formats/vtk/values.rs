@@ -1,5 +1,6 @@
 //! The arrays of a VTK grid, which are read from start to end and never held.
 
+use std::fmt::Display;
 use std::rc::Rc;
 
 use crate::error::{Error, Result};
@@ -35,8 +36,19 @@ pub struct Piece {
     /// Where each cell's points end.
     pub offsets: DataArray,
     pub types: DataArray,
+    pub faces: Option<FaceArrays>,
     pub cell_data: Vec<DataArray>,
     pub point_data: Vec<String>,
+}
+
+/// The faces of polyhedra.
+pub struct FaceArrays {
+    /// For each cell, where its run of `list` ends.
+    pub ends: DataArray,
+    /// Before VTK 9.4: how many faces a cell has, and then each one's size and points. Since: the numbers of its faces.
+    pub list: DataArray,
+    /// Since VTK 9.4: where the points of each face end, and those points.
+    pub shared: Option<[DataArray; 2]>,
 }
 
 impl Piece {
@@ -93,10 +105,30 @@ impl Values<'_> {
         }
     }
 
+    /// The next entry of an array of offsets, which replaces `end`. Returns how far that has moved.
+    #[inline]
+    pub fn run_from(&mut self, end: &mut u64) -> Result<u64> {
+        let start = std::mem::replace(end, self.index()?);
+        end.checked_sub(start).ok_or_else(|| self.error(format!("it falls from {start} to {end}")))
+    }
+
+    /// The next entry, which must be a point of the piece.
+    #[inline]
+    pub fn point_of(&mut self, piece: &Piece, user: impl Display) -> Result<u64> {
+        match (self.index()?, piece.point_count) {
+            (point, points) if point < points => Ok(point),
+            (point, points) => Err(self.error(format!("{user} uses point {point} of {points}, which count from 0"))),
+        }
+    }
+
+    pub fn is_at_end(&mut self) -> Result<bool> {
+        Ok(self.at == self.chunk.len() && !self.refill()?)
+    }
+
     /// The array must end here.
     pub fn finish(mut self) -> Result<()> {
         let count = self.before + self.at as u64;
-        if self.at < self.chunk.len() || self.refill()? {
+        if !self.is_at_end()? {
             let hint = self.chunks.hint();
             return Err(self.error(format!("it has more than the {count} numbers that the grid declares{hint}")));
         }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::encoded::{Ascii, Binary, Compressor, Storage};
 use super::tags::{Tag, cut, next_tag, skip_comment};
-use super::values::{Chunks, DataArray, Piece};
+use super::values::{Chunks, DataArray, FaceArrays, Piece};
 use crate::error::{Error, Result};
 use crate::formats::mesh::sink::MOST_ITEMS;
 use crate::formats::stream::binary::{Class, Scalar};
@@ -160,6 +160,14 @@ impl Structure {
         let of_cells = |name: &str| {
             within("cells").find(|array| array.name.eq_ignore_ascii_case(name)).cloned().ok_or_else(|| lacks(name))
         };
+        let faces = match (of_cells("polyhedron_to_faces"), of_cells("faces")) {
+            (Ok(list), _) => {
+                let shared = Some([of_cells("face_offsets")?, of_cells("face_connectivity")?]);
+                Some(FaceArrays { ends: of_cells("polyhedron_offsets")?, list, shared })
+            }
+            (_, Ok(list)) => of_cells("faceoffsets").ok().map(|ends| FaceArrays { ends, list, shared: None }),
+            _ => None,
+        };
         Ok(Some(Piece {
             point_count,
             cell_count,
@@ -167,6 +175,7 @@ impl Structure {
             connectivity: of_cells("connectivity")?,
             offsets: of_cells("offsets")?,
             types: of_cells("types")?,
+            faces,
             cell_data: within("celldata").cloned().collect(),
             point_data: within("pointdata").map(|array| array.name.clone()).collect(),
         }))

@@ -9,7 +9,7 @@ use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::Point;
 use crate::mesh::topology::grid::{Grid, split, unravel};
 use crate::mesh::topology::layers::Layering;
-use crate::mesh::topology::numbering::mix;
+use crate::mesh::topology::numbering::{make_dense, mix};
 use crate::mesh::topology::piece::{Piece, TASK};
 use crate::parallel::{Comm, Slabs};
 
@@ -131,7 +131,7 @@ impl BoxSpec {
     }
 
     /// Whether the cells are valid for certain: undistorted, and far wider than the round-off of their coordinates.
-    fn is_plain(&self, axes: &[Axis]) -> bool {
+    fn is_regular(&self, axes: &[Axis]) -> bool {
         let reach: f64 = axes.iter().zip(self.origin).map(|(axis, origin)| axis.length.abs() + origin.abs()).sum();
         let is_wide = |width: f64| width > 1e-12 * reach && (1e-50..1e50).contains(&width);
         self.distortion == Distortion::None
@@ -216,17 +216,20 @@ impl Piece {
             }
         });
 
-        let mut is_mirrored = false;
-        if map.is_some() || !spec.is_plain(&axes) {
+        piece.grid = Some(Grid { counts, shape, is_mirrored: false, refinements: 0 });
+        if map.is_some() || !spec.is_regular(&axes) {
             piece.check_points(comm, "Check the size of the box, and the formulas that move it")?;
             let inverted =
                 (0..count).into_par_iter().with_min_len(TASK).filter(|&cell| piece.cell(cell).volume() < 0.0);
-            is_mirrored = map.is_some() && 2 * comm.sum(inverted.count() as u64) > total_cells;
+            let is_mirrored = map.is_some() && 2 * comm.sum(inverted.count() as u64) > total_cells;
             (0..count).filter(|_| is_mirrored).for_each(|cell| piece.mirror(cell));
-            piece.check_cells(comm)?;
+            piece.grid.iter_mut().for_each(|grid| grid.is_mirrored = is_mirrored);
+            piece.settle_general_cells(comm, &mut []);
+            if piece.grid.is_none() {
+                piece.total_points = make_dense(comm, &mut piece.point_ids);
+                piece.check_cells(comm)?;
+            }
         }
-
-        piece.grid = Some(Grid { counts, shape, is_mirrored, refinements: 0 });
         Ok(piece)
     }
 

@@ -3,23 +3,25 @@
 use std::mem::take;
 
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
-use crate::formats::{Facet, MeshSlab};
+use crate::formats::MeshSlab;
+use crate::mesh::geometry::ring::around;
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::{max_norm, scale};
-use crate::mesh::topology::numbering::{make_dense, mix};
-use crate::mesh::topology::piece::{FaceGroup, Piece, TASK};
-use crate::parallel::{Comm, Route};
+use crate::mesh::topology::numbering::make_dense;
+use crate::mesh::topology::piece::{Piece, TASK};
+use crate::mesh::topology::rings::Ring;
+use crate::parallel::Comm;
 
 impl Piece {
-    /// Collective. The cells of a file's slab, in its order, checked, with coordinates times `length_scale`.
-    /// Cells that are inside out are mended. It takes the slab's arrays, and leaves its groups and notes.
+    /// Collective. The cells of a file's slab, in its order, with coordinates times `length_scale`. Cells that are
+    /// inside out are mended, and hanging nodes joined. It takes the slab's arrays, and leaves its groups and notes.
+    /// The caller leaves out the flat cells, and any others, before it calls [`Self::check_cells`].
     ///
     /// A tagged facet inside the mesh tags the faces of both its cells; one that is no face of a cell is ignored.
     pub fn from_slab(comm: &Comm, slab: &mut MeshSlab, length_scale: f64) -> Result<Piece> {
-        let shape = |code| Shape::from_vtk(code).expect("the readers give only the five shapes");
+        let shape = |code| Shape::from_vtk(code).expect("the readers give only known shapes");
         let first = comm.sum_before(slab.types.len() as u64);
         let numbers = first..first + slab.types.len() as u64;
         let mut piece = Piece {
@@ -40,13 +42,43 @@ impl Piece {
         if piece.dimension == 2 {
             piece.flatten(comm, length_scale)?;
         }
+        if comm.any(piece.shapes.iter().any(|shape| !shape.has_map())) {
+            piece.take_faces(&take(&mut slab.face_sizes));
+        }
         let cells = (0..piece.count()).into_par_iter().with_min_len(TASK);
-        let is_inverted: Vec<bool> = cells.map(|cell| piece.cell(cell).volume() < 0.0).collect();
+        let is_inverted: Vec<bool> =
+            cells.map(|cell| piece.shape(cell).vertex_count() > 0 && piece.volume(cell) < 0.0).collect();
         (0..is_inverted.len()).filter(|&cell| is_inverted[cell]).for_each(|cell| piece.mirror(cell));
-        piece.check_cells(comm)?;
+        piece.settle_general_cells(comm, &mut slab.facets);
         piece.tag_faces(comm, take(&mut slab.facets));
+        match piece.join_hanging_nodes(comm) {
+            0 => {}
+            1 => slab.notes.push("joined 1 face to the smaller ones that lie on it".into()),
+            count => slab.notes.push(format!("joined {count} faces to the smaller ones that lie on them")),
+        }
+        if piece.rings.is_some() {
+            piece.order_points();
+        }
         piece.total_points = make_dense(comm, &mut piece.point_ids);
         Ok(piece)
+    }
+
+    /// Gives rings to the cells that have no map. A polyhedron's run of vertices is still its faces, of these sizes.
+    fn take_faces(&mut self, mut sizes: &[u32]) {
+        self.reshape(|piece, cell| {
+            let (mut vertices, mut rings) = (piece.vertices(cell), Vec::new());
+            match piece.shape(cell) {
+                Shape::Pyramid => return Some(piece.outline(cell)),
+                Shape::Polygon => rings.extend(around(vertices).map(Vec::from)),
+                Shape::Polyhedron => {
+                    while !vertices.is_empty() {
+                        rings.push(vertices.split_off(..*sizes.split_off_first()? as usize)?.to_vec());
+                    }
+                }
+                _ => return None,
+            }
+            Some(rings.into_iter().zip(0..).map(|(points, face)| Ring { side: face, face, points }).collect())
+        });
     }
 
     /// Collective. Moves a 2D mesh from its plane of constant z to z = 0.
@@ -75,52 +107,5 @@ impl Piece {
         self.plane_z = bounds.low[2];
         self.points.iter_mut().for_each(|point| point[2] = 0.0);
         Ok(())
-    }
-
-    /// Collective. Facets and faces meet at the rank that their lowest node names.
-    fn tag_faces(&mut self, comm: &Comm, mut facets: Vec<Facet>) {
-        if comm.all(facets.is_empty()) {
-            return;
-        }
-        let keeper = |node: u64| (mix(node) % comm.size() as u64) as usize;
-        facets.iter_mut().for_each(|facet| facet.nodes.sort_unstable());
-        let mut kept = Route::new(comm, facets.iter().map(|facet| keeper(facet.nodes[0]))).send(|facet| facets[facet]);
-        kept.sort_unstable_by_key(|facet| (facet.nodes, facet.tag));
-        kept.dedup();
-
-        // Only the faces whose nodes are all in facets need to travel.
-        let nodes: FxHashSet<u64> = facets.into_iter().flat_map(|facet| facet.nodes).collect();
-        let nodes: Vec<u64> = nodes.into_iter().filter(|&node| node != u64::MAX).collect();
-        let nodes = Route::new(comm, nodes.iter().map(|&node| keeper(node))).send(|node| nodes[node]);
-        let nodes: FxHashSet<u64> = nodes.into_iter().collect();
-        let route = Route::new(comm, self.point_ids.iter().map(|&id| keeper(id)));
-        let asked = route.send(|point| self.point_ids[point]);
-        let in_facet = route.answer(|arrival| u8::from(nodes.contains(&asked[arrival])));
-        let mut letters = vec![Vec::new(); comm.size()];
-        for cell in 0..self.count() {
-            for face in 0..self.shape(cell).faces().len() {
-                if self.face_vertices(cell, face).all(|point| in_facet[point as usize] == 1) {
-                    let mut nodes = [u64::MAX; 4];
-                    for (node, point) in nodes.iter_mut().zip(self.face_vertices(cell, face)) {
-                        *node = self.point_ids[point as usize];
-                    }
-                    nodes.sort_unstable();
-                    letters[keeper(nodes[0])].push(Facet { nodes, tag: (8 * cell + face) as u64 });
-                }
-            }
-        }
-        let tags_of = |face: Facet| {
-            let (cell, index) = ((face.tag / 8) as u32, (face.tag % 8) as u32);
-            let same = kept[kept.partition_point(|facet| facet.nodes < face.nodes)..].iter();
-            same.take_while(move |facet| facet.nodes == face.nodes).map(move |facet| FaceGroup {
-                cell,
-                face: index,
-                tag: facet.tag as u32,
-            })
-        };
-        let faces = comm.exchange(letters.into_iter().enumerate());
-        let replies = faces.into_iter().map(|(rank, faces)| (rank, faces.into_iter().flat_map(tags_of).collect()));
-        self.face_groups = comm.exchange(replies).into_iter().flat_map(|(_, groups)| groups).collect();
-        self.face_groups.sort_unstable();
     }
 }

@@ -2,4 +2,8 @@
 
 pub mod boxes;
 pub mod from_file;
+mod general;
+mod hanging;
 pub mod refine;
+mod tags;
+mod weld;

@@ -4,7 +4,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::mesh::geometry::cell::Cell;
+use crate::error::Result;
+use crate::mesh::geometry::cell::{Cell, NO_MAP};
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::{Point, add, dot, scale, sub};
 use crate::mesh::topology::grid::unravel;
@@ -72,6 +73,7 @@ fn children(shape: Shape, diagonal: usize) -> Vec<Vec<Set>> {
             };
             (0..count).map(|child| (0..count).map(|vertex| between(child, vertex)).collect()).collect()
         }
+        Shape::Pyramid | Shape::Polygon | Shape::Polyhedron => unreachable!("{NO_MAP}"),
     }
 }
 
@@ -135,12 +137,27 @@ fn inherit<T: Copy>(values: &[T], children: usize) -> Vec<T> {
 }
 
 impl Piece {
-    /// Collective. Splits every cell. The children of serial `s` have the serials from `4s` or `8s` on, and inherit
+    /// Collective. Refuses a mesh with a cell that is not plain.
+    pub fn check_refinable(&self, comm: &Comm) -> Result<()> {
+        let message = |cell: usize| {
+            let shape = self.shape(cell);
+            let flaw =
+                if shape.has_map() { " with a hanging or repeated node, a split face or a reflex corner" } else { "" };
+            format!(
+                "{} is a {}{flaw}, which cannot be refined. Set mesh.refine = 0, and make a finer mesh instead",
+                self.describe_cell(cell),
+                shape.name()
+            )
+        };
+        self.refuse_first(comm, self.count(), |cell| !self.is_plain(cell), message)
+    }
+
+    /// Collective. Splits every cell, which must be plain. The children of serial `s` have the serials from `4s` or `8s` on, and inherit
     /// all that their parent carries. The caller sees to it that a rank stays within [`Self::MOST_CELLS`].
     pub fn refine(self, comm: &Comm) -> Piece {
         let children = 1 << self.dimension;
         let patterns = Shape::ALL.map(|shape| [0, 1, 2].map(|diagonal| Pattern::new(shape, diagonal)));
-        let mut fine = self.empty_like();
+        let mut fine = Piece { rings: None, listed: None, ..self.empty_like() };
         fine.shapes = inherit(&self.shapes, children);
         fine.offsets = offsets_of(&fine.shapes);
         fine.vertices.reserve_exact(children * self.vertices.len());

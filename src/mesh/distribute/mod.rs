@@ -1,4 +1,5 @@
 //! Which rank has which cell, in the solver and in the output.
 
 pub mod partition;
+pub mod slab_cells;
 pub mod slab_order;

@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 
 use bytemuck::Pod;
-use rayon::iter::Either;
 
-use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::Point;
 use crate::mesh::topology::local::Mesh;
+use crate::mesh::topology::ragged::Ragged;
 use crate::parallel::{Comm, Slabs};
 
 /// For each other end, by increasing rank, the items here that travel to or from it.
@@ -118,37 +117,36 @@ impl SlabOrder {
         ranks
     }
 
-    /// Collective. The VTK type of each cell of the slab.
-    pub fn types(&self, comm: &Comm, mesh: &Mesh) -> Vec<u8> {
-        let types: Vec<u8> = mesh.shapes[..mesh.owned].iter().map(|shape| shape.to_vtk()).collect();
-        self.to_slab(comm, &types, 1).into_owned()
+    /// Whether every rank's items are its slab already.
+    pub(super) fn is_in_order(&self) -> bool {
+        self.lists.is_none()
     }
 
-    /// Collective. The point ids of the slab's cells, one cell after another. `types` is from [`Self::types`].
-    pub fn connectivity<'a>(&self, comm: &Comm, mesh: &'a Mesh, types: &[u8]) -> impl Iterator<Item = u64> + use<'a> {
-        let id = |point: &u32| mesh.point_ids[*point as usize];
+    /// Collective. From a `row` for each owned cell to those of this rank's slab, each of which has its `length`.
+    pub(super) fn rows_to_slab<T: Pod, R: IntoIterator<Item = T>>(
+        &self,
+        comm: &Comm,
+        row: impl Fn(usize) -> R,
+        length: impl Fn(usize) -> usize,
+    ) -> Ragged<T> {
+        let mut rows = Ragged::default();
         let Some((items, places)) = &self.lists else {
-            return Either::Left(mesh.vertices[..mesh.offsets[mesh.owned] as usize].iter().map(id));
+            (0..self.owned).for_each(|cell| rows.push(row(cell)));
+            return rows;
         };
-        let parts = comm.exchange(items.iter().map(|(rank, list)| {
-            let mut ids = Vec::with_capacity(list.iter().map(|&cell| mesh.vertices(cell as usize).len()).sum());
-            list.iter().for_each(|&cell| ids.extend(mesh.vertices(cell as usize).iter().map(id)));
-            (*rank, ids)
-        }));
-        let mut offsets = vec![0_u32; types.len() + 1];
-        for (cell, &code) in types.iter().enumerate() {
-            offsets[cell + 1] = offsets[cell] + Shape::from_vtk(code).map_or(0, Shape::vertex_count) as u32;
-        }
-        let mut ids = vec![0; offsets[types.len()] as usize];
-        for ((_, list), (_, part)) in places.iter().zip(parts) {
+        let pack = |list: &[u32]| list.iter().flat_map(|&cell| row(cell as usize)).collect();
+        let parts = comm.exchange(items.iter().map(|(rank, list)| (*rank, pack(list))));
+        rows.values.reserve_exact(parts.iter().map(|(_, part)| part.len()).sum());
+        (0..self.slabs.count()).for_each(|cell| rows.push(std::iter::repeat_n(T::zeroed(), length(cell))));
+        for (rank, part) in parts {
+            let (_, cells) = &places[places.partition_point(|(sender, _)| *sender < rank)];
             let mut rest = &part[..];
-            for &cell in list {
-                let into = &mut ids[offsets[cell as usize] as usize..offsets[cell as usize + 1] as usize];
-                into.copy_from_slice(&rest[..into.len()]);
-                rest = &rest[into.len()..];
+            for &cell in cells {
+                let span = rows.span(cell as usize);
+                rows.values[span.clone()].copy_from_slice(rest.split_off(..span.len()).expect("each row has come"));
             }
         }
-        Either::Right(ids.into_iter())
+        rows
     }
 }
 

@@ -7,7 +7,9 @@ use super::vector::{
     Bounds, Point, add, add_scaled, cross, determinant, dot, greater, lesser, max_norm, norm, scale, sub,
 };
 
-/// A cell's geometry. The vertices past the shape's count are unused.
+pub(in crate::mesh) const NO_MAP: &str = "only the five shapes have a map";
+
+/// The geometry of a cell of one of the five shapes. The vertices past the shape's count are unused.
 #[derive(Clone, Copy, Debug)]
 pub struct Cell {
     pub shape: Shape,
@@ -58,6 +60,7 @@ impl Cell {
                 let (bottom, top) = (sub(e(3, 2), e(0, 1)), sub(e(7, 6), e(4, 5)));
                 ([e(0, 1), e(0, 3), e(0, 4)], [bottom, sub(e(4, 5), e(0, 1)), sub(e(4, 7), e(0, 3)), sub(top, bottom)])
             }
+            Shape::Pyramid | Shape::Polygon | Shape::Polyhedron => unreachable!("{NO_MAP}"),
         };
         Map { linear, mixed }
     }
@@ -75,6 +78,13 @@ impl Cell {
     fn face_offset(&self, face: usize, origin: usize) -> Point {
         let face = self.shape.faces()[face];
         scale(face.iter().fold([0.0; 3], |sum, &k| add(sum, self.edge(origin, k as usize))), 1.0 / face.len() as f64)
+    }
+
+    /// The vertices of a face, and then unused entries.
+    #[inline]
+    pub(super) fn face_corners(&self, face: usize) -> [Point; 4] {
+        let ring = self.shape.faces()[face];
+        std::array::from_fn(|k| self.vertices[ring[k.min(ring.len() - 1)] as usize])
     }
 
     /// The mean of a face's vertices.
@@ -113,6 +123,7 @@ impl Cell {
             }
             // The flux of x through a bilinear face is its centre times its area vector.
             Shape::Wedge => (0..5).map(|f| dot(self.face_offset(f, 0), self.face_area_vector(f))).sum::<f64>() / 3.0,
+            Shape::Pyramid | Shape::Polygon | Shape::Polyhedron => unreachable!("{NO_MAP}"),
         }
     }
 
@@ -192,7 +203,7 @@ impl Cell {
         let regular = match self.shape {
             Shape::Triangle | Shape::Wedge => 0.75_f64.sqrt(),
             Shape::Tetrahedron => 0.5_f64.sqrt(),
-            Shape::Quadrilateral | Shape::Hexahedron => 1.0,
+            _ => 1.0,
         };
         let scaled = |k| self.corner_determinant(k) / self.corner_edges(k).map(norm).iter().product::<f64>();
         (0..self.shape.vertex_count()).map(scaled).fold(regular, lesser) / regular

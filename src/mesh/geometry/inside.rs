@@ -10,10 +10,49 @@ use super::vector::{Point, add, add_scaled, cross, dot, max_norm, norm, scale, s
 /// The reference cell is a product of a simplex in this many first axes, and of [0, 1] in the others.
 fn simplex_axes(shape: Shape) -> usize {
     match shape {
-        Shape::Quadrilateral | Shape::Hexahedron => 1,
         Shape::Triangle | Shape::Wedge => 2,
         Shape::Tetrahedron => 3,
+        _ => 1,
     }
+}
+
+/// Adds the values of `t` at which the line `a + t direction` meets the surface of a patch of 2, 3 or 4 corners.
+/// A needless one does no harm.
+pub fn add_crossings(patch: &[Point], a: Point, direction: Point, cuts: &mut Vec<f64>) {
+    let (start, e) = (sub(patch[0], a), sub(patch[1], patch[0]));
+    if patch.len() < 4 {
+        let normal = cross(e, patch.get(2).map_or([0.0, 0.0, 1.0], |&third| sub(third, patch[0])));
+        return cuts.push(dot(start, normal) / dot(direction, normal));
+    }
+    // The face is swept by the lines through start + u e, along f + u g. One of them meets the segment's
+    // line where the two are coplanar, which is a quadratic in u.
+    let f = sub(patch[3], patch[0]);
+    let g = sub(sub(patch[2], patch[1]), f);
+    let (across_f, across_g) = (cross(f, direction), cross(g, direction));
+    let (c2, c1, c0) = (dot(e, across_g), dot(e, across_f) + dot(start, across_g), dot(start, across_f));
+    let q = -0.5 * (c1 + (c1 * c1 - 4.0 * c2 * c0).sqrt().copysign(c1));
+    for u in [c0 / q, q / c2] {
+        let line = add_scaled(f, g, u);
+        let normal = cross(direction, line);
+        cuts.push(dot(cross(add_scaled(start, e, u), line), normal) / dot(normal, normal));
+    }
+}
+
+/// The stretches of [0, 1], longer than `least`, that are inside a cell which they can enter or leave only at `cuts`.
+pub fn stretches_within(mut cuts: Vec<f64>, least: f64, is_inside: impl Fn(f64) -> bool) -> Vec<[f64; 2]> {
+    cuts.retain(|t| (0.0..=1.0).contains(t));
+    cuts.extend([0.0, 1.0]);
+    cuts.sort_by(f64::total_cmp);
+    cuts.dedup();
+    let mut stretches: Vec<[f64; 2]> = Vec::new();
+    for pair in cuts.windows(2).filter(|pair| is_inside(0.5 * (pair[0] + pair[1]))) {
+        match stretches.last_mut() {
+            Some(last) if last[1] == pair[0] => last[1] = pair[1],
+            _ => stretches.push([pair[0], pair[1]]),
+        }
+    }
+    stretches.retain(|[from, to]| to - from > least);
+    stretches
 }
 
 impl Cell {
@@ -53,51 +92,15 @@ impl Cell {
     /// The stretches of `a + t (b - a)`, `0 <= t <= 1`, that lie in the closed cell, as increasing `[from, to]` of `t`.
     /// A mere touch gives none; a warped face can give several.
     pub fn clip(&self, a: Point, b: Point) -> Vec<[f64; 2]> {
-        // The segment can enter or leave only where it meets the surface of a face. A needless cut does no harm.
-        let direction = sub(b, a);
-        let mut cuts = vec![0.0, 1.0];
-        for (index, face) in self.shape.faces().iter().enumerate() {
-            let vertex = |k: usize| self.vertices[face[k] as usize];
-            let start = sub(vertex(0), a);
-            if face.len() < 4 {
-                let normal = self.face_area_vector(index);
-                cuts.push(dot(start, normal) / dot(direction, normal));
-                continue;
-            }
-            // The face is swept by the lines through start + u e, along f + u g. One of them meets the segment's
-            // line where the two are coplanar, which is a quadratic in u.
-            let (e, f) = (sub(vertex(1), vertex(0)), sub(vertex(3), vertex(0)));
-            let g = sub(sub(vertex(2), vertex(1)), f);
-            let (across_f, across_g) = (cross(f, direction), cross(g, direction));
-            let (c2, c1, c0) = (dot(e, across_g), dot(e, across_f) + dot(start, across_g), dot(start, across_f));
-            let q = -0.5 * (c1 + (c1 * c1 - 4.0 * c2 * c0).sqrt().copysign(c1));
-            for u in [c0 / q, q / c2] {
-                let line = add_scaled(f, g, u);
-                let normal = cross(direction, line);
-                cuts.push(dot(cross(add_scaled(start, e, u), line), normal) / dot(normal, normal));
-            }
+        let (direction, mut cuts) = (sub(b, a), Vec::new());
+        for (face, ring) in self.shape.faces().iter().enumerate() {
+            add_crossings(&self.face_corners(face)[..ring.len()], a, direction, &mut cuts);
         }
-        cuts.retain(|t| (0.0..=1.0).contains(t));
-        cuts.sort_by(f64::total_cmp);
-
-        let (start, tolerance) = (sub(a, self.vertices[0]), self.clip_tolerance(a, b));
-        let near = self.bounds().padded();
-        let mut stretches: Vec<[f64; 2]> = Vec::new();
-        for pair in cuts.windows(2) {
-            let middle = add_scaled(start, direction, 0.5 * (pair[0] + pair[1]));
-            if near.contains(add(self.vertices[0], middle)) && self.holds(middle, tolerance) {
-                match stretches.last_mut() {
-                    Some(last) if last[1] == pair[0] => last[1] = pair[1],
-                    _ => stretches.push([pair[0], pair[1]]),
-                }
-            }
-        }
-        stretches.retain(|[from, to]| (to - from) * norm(direction) > 8.0 * tolerance);
-        stretches
-    }
-
-    /// The distance below which two positions on the segment count as one.
-    pub(in crate::mesh) fn clip_tolerance(&self, a: Point, b: Point) -> f64 {
-        self.tolerance() + 4.0 * f64::EPSILON * max_norm(sub(b, a))
+        let tolerance = self.tolerance() + 4.0 * f64::EPSILON * max_norm(direction);
+        let (start, near) = (sub(a, self.vertices[0]), self.bounds().padded());
+        stretches_within(cuts, 8.0 * tolerance / norm(direction), |t| {
+            let offset = add_scaled(start, direction, t);
+            near.contains(add(self.vertices[0], offset)) && self.holds(offset, tolerance)
+        })
     }
 }

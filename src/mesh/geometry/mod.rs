@@ -2,6 +2,8 @@
 
 pub mod cell;
 pub mod inside;
+pub mod polytope;
 pub mod quadrature;
+pub mod ring;
 pub mod shape;
 pub mod vector;

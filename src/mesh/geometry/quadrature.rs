@@ -4,7 +4,7 @@
 
 use std::sync::LazyLock;
 
-use super::cell::Cell;
+use super::cell::{Cell, NO_MAP};
 use super::shape::Shape;
 use super::vector::{Point, add, add_scaled, cross, determinant, scale, sub};
 
@@ -72,6 +72,7 @@ fn rule(shape: Shape, points: usize) -> &'static [(Point, f64)] {
                 Shape::Tetrahedron => tetrahedron(n),
                 Shape::Hexahedron => extrude(&extrude(&line(n), 1, n), 2, n),
                 Shape::Wedge => extrude(&triangle(n), 2, n),
+                Shape::Pyramid | Shape::Polygon | Shape::Polyhedron => unreachable!("{NO_MAP}"),
             })
         })
     });
@@ -91,32 +92,36 @@ impl Cell {
 
     /// Visits each point of a rule of degree 5 on a face, with the outward area vector times the weight, and the
     /// values of the shape functions of the face's vertices, in the order of [`Shape::faces`].
-    pub fn face_quadrature(&self, face: usize, mut visit: impl FnMut(Point, Point, [f64; 4])) {
-        static LINE: LazyLock<Rule> = LazyLock::new(|| line(3));
-        let vertices = self.shape.faces()[face];
-        let origin = self.vertices[vertices[0] as usize];
-        let to = |k: usize| sub(self.vertices[vertices[k] as usize], origin);
-        match vertices.len() {
-            2 => {
-                for &([u, ..], weight) in LINE.iter() {
-                    let area = scale(self.face_area_vector(face), weight);
-                    visit(add_scaled(origin, to(1), u), area, [1.0 - u, u, 0.0, 0.0]);
-                }
+    pub fn face_quadrature(&self, face: usize, visit: impl FnMut(Point, Point, [f64; 4])) {
+        patch_quadrature(&self.face_corners(face)[..self.shape.faces()[face].len()], visit);
+    }
+}
+
+/// As [`Cell::face_quadrature`], for the edge, the triangle or the bilinear patch with these corners.
+pub fn patch_quadrature(corners: &[Point], mut visit: impl FnMut(Point, Point, [f64; 4])) {
+    static LINE: LazyLock<Rule> = LazyLock::new(|| line(3));
+    let origin = corners[0];
+    let to = |k: usize| sub(corners[k], origin);
+    match corners.len() {
+        2 => {
+            for &([u, ..], weight) in LINE.iter() {
+                let area = scale([to(1)[1], -to(1)[0], 0.0], weight);
+                visit(add_scaled(origin, to(1), u), area, [1.0 - u, u, 0.0, 0.0]);
             }
-            3 => {
-                for &([u, v, _], weight) in rule(Shape::Triangle, 3) {
-                    let point = add(origin, add_scaled(scale(to(1), u), to(2), v));
-                    visit(point, scale(cross(to(1), to(2)), weight), [1.0 - u - v, u, v, 0.0]);
-                }
+        }
+        3 => {
+            for &([u, v, _], weight) in rule(Shape::Triangle, 3) {
+                let point = add(origin, add_scaled(scale(to(1), u), to(2), v));
+                visit(point, scale(cross(to(1), to(2)), weight), [1.0 - u - v, u, v, 0.0]);
             }
-            _ => {
-                let twist = sub(sub(to(2), to(3)), to(1));
-                for &([u, v, _], weight) in rule(Shape::Quadrilateral, 3) {
-                    let (along_u, along_v) = (add_scaled(to(1), twist, v), add_scaled(to(3), twist, u));
-                    let point = add(origin, add_scaled(scale(to(1), u), along_v, v));
-                    let values = [(1.0 - u) * (1.0 - v), u * (1.0 - v), u * v, (1.0 - u) * v];
-                    visit(point, scale(cross(along_u, along_v), weight), values);
-                }
+        }
+        _ => {
+            let twist = sub(sub(to(2), to(3)), to(1));
+            for &([u, v, _], weight) in rule(Shape::Quadrilateral, 3) {
+                let (along_u, along_v) = (add_scaled(to(1), twist, v), add_scaled(to(3), twist, u));
+                let point = add(origin, add_scaled(scale(to(1), u), along_v, v));
+                let values = [(1.0 - u) * (1.0 - v), u * (1.0 - v), u * v, (1.0 - u) * v];
+                visit(point, scale(cross(along_u, along_v), weight), values);
             }
         }
     }

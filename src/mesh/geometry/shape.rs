@@ -1,4 +1,7 @@
-//! The five cell shapes, as tables. Vertices are in VTK's order, with a right-handed reference cell.
+//! The shapes of cells, as tables. Vertices are in VTK's order, with a right-handed reference cell.
+//!
+//! The first five have a map from their reference cell, and corners of three edges. A pyramid's table has only its
+//! faces. Those of a polygon and a polyhedron are empty: each such cell has its own vertices and faces.
 
 /// The shape of a cell.
 #[repr(u8)]
@@ -9,6 +12,9 @@ pub enum Shape {
     Tetrahedron,
     Hexahedron,
     Wedge,
+    Pyramid,
+    Polygon,
+    Polyhedron,
 }
 
 /// What meets at a vertex of a cell. In 2D the third entries are unused.
@@ -83,7 +89,7 @@ const fn table(
     Table { name, vtk, reference, faces, corners, mirror }
 }
 
-const TABLES: &[Table; 5] = &[
+const TABLES: &[Table; 8] = &[
     table(
         ("triangle", 5),
         &[[0, 0, 0], [1, 0, 0], [0, 1, 0]],
@@ -119,11 +125,32 @@ const TABLES: &[Table; 5] = &[
         &[&[1, 2, 3], &[2, 0, 4], &[0, 1, 5], &[5, 4, 0], &[3, 5, 1], &[4, 3, 2]],
         &[3, 4, 5, 0, 1, 2],
     ),
+    table(
+        ("pyramid", 14),
+        &[[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1]],
+        &[&[0, 3, 2, 1], &[0, 1, 4], &[1, 2, 4], &[2, 3, 4], &[3, 0, 4]],
+        &[],
+        &[0, 3, 2, 1, 4],
+    ),
+    table(("polygon", 7), &[], &[], &[], &[]),
+    table(("polyhedron", 42), &[], &[], &[], &[]),
 ];
 
 impl Shape {
-    /// Every shape; `shape as usize` is its place here.
+    /// The five shapes that have a map; `shape as usize` is its place here.
     pub const ALL: [Shape; 5] = [Self::Triangle, Self::Quadrilateral, Self::Tetrahedron, Self::Hexahedron, Self::Wedge];
+
+    /// Those and the others, in the same order.
+    pub const EVERY: [Shape; 8] = {
+        let [a, b, c, d, e] = Self::ALL;
+        [a, b, c, d, e, Self::Pyramid, Self::Polygon, Self::Polyhedron]
+    };
+
+    /// Whether it is one of the five shapes.
+    #[inline]
+    pub const fn has_map(self) -> bool {
+        (self as usize) < Self::ALL.len()
+    }
 
     #[inline]
     const fn table(self) -> &'static Table {
@@ -136,9 +163,10 @@ impl Shape {
 
     #[inline]
     pub const fn dimension(self) -> usize {
-        if matches!(self, Self::Triangle | Self::Quadrilateral) { 2 } else { 3 }
+        if matches!(self, Self::Triangle | Self::Quadrilateral | Self::Polygon) { 2 } else { 3 }
     }
 
+    /// 0 for a polygon or a polyhedron.
     #[inline]
     pub const fn vertex_count(self) -> usize {
         self.table().reference.len()
@@ -178,6 +206,6 @@ impl Shape {
     }
 
     pub fn from_vtk(code: u8) -> Option<Self> {
-        Self::ALL.into_iter().find(|shape| shape.to_vtk() == code)
+        Self::EVERY.into_iter().find(|shape| shape.to_vtk() == code)
     }
 }

@@ -5,12 +5,14 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::spatial::PointTree;
-use crate::mesh::geometry::vector::{Bounds, Point, add_scaled, norm, sub};
+use crate::mesh::geometry::vector::{Bounds, Point, add_scaled, max_norm, norm, sub};
 use crate::mesh::topology::local::Mesh;
 use crate::parallel::Comm;
 
 /// Consecutive cells lie close together, so a search passes over this many at a time.
 const RUN: usize = 32;
+/// A path that crosses less than this share of a cell only grazes it.
+const SLIVER: f64 = 1e-6;
 
 /// A cell, as its owner numbers it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,10 +65,9 @@ impl Mesh {
             let (mut near, mut found) = (Vec::new(), Vec::new());
             tree.collect(&bounds, &mut near);
             for cell in if near.is_empty() { 0..0 } else { run } {
-                let geometry = self.cell(cell);
-                let bounds = geometry.bounds().padded();
+                let bounds = self.cell_bounds(cell).padded();
                 for &(point, index) in near.iter().filter(|(point, _)| bounds.contains(*point)) {
-                    if wanted(index as usize, cell) && geometry.contains(point) {
+                    if wanted(index as usize, cell) && self.contains(cell, point) {
                         found.push((index as usize, cell));
                     }
                 }
@@ -107,15 +108,18 @@ impl Mesh {
             let (direction, length) = (sub(b, a), norm(sub(b, a)));
             let mut stretches = Vec::new();
             for cell in runs.iter().filter(|(_, bounds)| meets(bounds, a, b)).flat_map(|(run, _)| run.clone()) {
-                let geometry = self.cell(cell);
-                if meets(&geometry.bounds().padded(), a, b) {
-                    stretches.extend(geometry.clip(a, b).into_iter().map(|stretch| (cell, stretch)));
+                if meets(&self.cell_bounds(cell).padded(), a, b) {
+                    let within =
+                        if self.is_plain(cell) { self.cell(cell).clip(a, b) } else { self.polytope(cell).clip(a, b) };
+                    stretches.extend(within.into_iter().map(|stretch| (cell, stretch)));
                 }
             }
             stretches.sort_by(|one, other| one.1[0].total_cmp(&other.1[0]));
             for &(cell, [mut from, to]) in stretches.iter().filter(|(cell, _)| *cell < self.owned) {
-                let geometry = self.cell(cell);
-                let sliver = (1e-6 * geometry.edge_lengths().0 + 100.0 * geometry.clip_tolerance(a, b)) / length;
+                let polytope = self.polytope(cell);
+                let size = if self.is_plain(cell) { polytope.shortest_edge() } else { polytope.thickness() };
+                let round_off = polytope.round_off() + 4.0 * f64::EPSILON * max_norm(direction);
+                let sliver = (SLIVER * size + 100.0 * round_off) / length;
                 let taken = stretches.iter().filter(|(other, _)| self.serials[*other] < self.serials[cell]);
                 for [begin, end] in taken.map(|(_, stretch)| *stretch).chain([[to, to]]) {
                     if begin.min(to) - from > sliver {

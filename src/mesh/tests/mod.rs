@@ -1,5 +1,6 @@
 //! Tests of the whole layer on several ranks, and the meshes that they share.
 
+mod general;
 mod geometry;
 mod parts;
 mod refusals;
@@ -35,11 +36,7 @@ fn with_sides(comm: &Comm, mut piece: Piece) -> Piece {
                 piece.face_vertices(cell, face).all(|point| piece.points[point as usize][side / 2] == plane)
             };
             if let Some(side) = (0..2 * piece.dimension).find(lies_in) {
-                piece.face_groups.push(topology::piece::FaceGroup {
-                    cell: cell as u32,
-                    face: face as u32,
-                    tag: side as u32 + 1,
-                });
+                piece.face_groups.push(FaceGroup { cell: cell as u32, face: face as u32, tag: side as u32 + 1 });
             }
         }
     }
@@ -140,7 +137,7 @@ impl File {
         let nodes = || cells.iter().flat_map(|(_, nodes)| nodes.iter().copied());
         let used: Vec<usize> = nodes().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
         let facet = |(nodes, tag): &(Vec<usize>, u64)| Facet {
-            nodes: std::array::from_fn(|k| nodes.get(k).map_or(u64::MAX, |&node| node as u64)),
+            nodes: nodes.iter().map(|&node| node as u64).collect(),
             tag: *tag,
         };
         MeshSlab {
@@ -162,7 +159,10 @@ impl File {
     }
 
     fn mesh(&self, comm: &Comm) -> Result<Mesh> {
-        let mesh = Mesh::new(comm, self.piece(comm)?.partition(comm))?;
+        let mut piece = self.piece(comm)?;
+        piece.drop_flat_cells(comm)?;
+        piece.check_cells(comm)?;
+        let mesh = Mesh::new(comm, piece.partition(comm))?;
         mesh.check_conforming(comm).map(|()| mesh)
     }
 }

@@ -74,8 +74,8 @@ fn the_output_and_the_fingerprint_do_not_depend_on_the_ranks() {
     on_ranks(&[3, 4], |comm| {
         let output = |comm: &Comm, mesh: &Mesh| {
             let order = SlabOrder::new(comm, mesh);
-            let types = order.types(comm, mesh);
-            let connectivity = comm.all_concatenate(&order.connectivity(comm, mesh, &types).collect::<Vec<_>>());
+            let cells = order.cells(comm, mesh);
+            let connectivity = comm.all_concatenate(&order.connectivity(comm, mesh, &cells).collect::<Vec<_>>());
             let points = comm.all_concatenate(&mesh.slab_points(comm));
             assert_eq!(connectivity.iter().copied().collect::<BTreeSet<_>>(), (0..points.len() as u64).collect());
 
@@ -84,7 +84,7 @@ fn the_output_and_the_fingerprint_do_not_depend_on_the_ranks() {
             let expected = order.slabs().mine().zip(order.ranks(comm)).flat_map(|(serial, rank)| [serial, rank.into()]);
             assert_eq!(*slab, expected.collect::<Vec<_>>());
             assert_eq!(*order.from_slab(comm, &slab, 2), rows[..2 * mesh.owned]);
-            (comm.all_concatenate(&types), connectivity, points, mesh.fingerprint(comm))
+            (comm.all_concatenate(&cells.types), connectivity, points, mesh.fingerprint(comm))
         };
         let (alone, mut fingerprints) = (alone(comm), BTreeSet::new());
         for (mesh, whole) in assorted(comm).iter().zip(assorted(&alone)) {

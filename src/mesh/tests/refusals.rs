@@ -44,19 +44,16 @@ fn bodies_that_touch_or_overlap_without_sharing_faces() {
             let touching = pair([2; 3], [2.0, 0.0, 0.0]);
             assert_refused(comm, &touching, &["duplicate nodes at", "Merge"]);
             assert_refused(comm, &pair([2; 3], [2.000_001, 0.0, 0.0]), &["duplicate nodes at"]);
-            assert_refused(comm, &merged(pair([4; 3], [2.0, 0.0, 0.0])), &["not conforming", "hanging node"]);
+            assert_refused(comm, &pair([4; 3], [2.0, 0.0, 0.0]), &["not conforming"]);
+            assert_eq!(merged(pair([4; 3], [2.0, 0.0, 0.0])).mesh(comm).unwrap().components(comm).0, 1);
+            if shape.dimension() == 3 {
+                assert_refused(comm, &merged(pair([3; 3], [2.0, 0.0, 0.0])), &["not conforming", "whole faces"]);
+            }
             assert_refused(comm, &pair([2; 3], [0.7, 0.2, 0.1]), &["overlaps cell"]);
             assert_refused(comm, &pair([2; 3], [0.0; 3]), &["cell 0 at"]);
             assert_eq!(merged(touching).mesh(comm).unwrap().components(comm).0, 1);
             assert_eq!(pair([2; 3], [2.002, 0.0, 0.0]).mesh(comm).unwrap().components(comm).0, 2);
         }
-        let [hexahedra, tetrahedra] = [(Shape::Hexahedron, 0.0), (Shape::Tetrahedron, 2.0)]
-            .map(|(shape, x)| plain(comm, shape, [1; 3], [x, 0.0, 0.0]));
-        assert_refused(
-            comm,
-            &merged(together(hexahedra, tetrahedra)),
-            &["not conforming", "(2, 1.5, 2.5)", "whole faces"],
-        );
     });
 }
 
@@ -70,7 +67,8 @@ fn hanging_nodes_on_a_curved_joint() {
                 points: file.points.iter().map(|&[x, y, z]| [x - 0.005 * (y * y + z * z), y, z]).collect(),
                 ..file
             };
-            assert_refused(comm, &bent(merged(pair([4; 3]))), &["not conforming", "hanging node"]);
+            assert_eq!(bent(merged(pair([4; 3]))).mesh(comm).unwrap().components(comm).0, 1);
+            assert_refused(comm, &bent(pair([4; 3])), &["not conforming"]);
             assert_eq!(bent(merged(pair([2; 3]))).mesh(comm).unwrap().components(comm).0, 1);
         }
     });
@@ -88,7 +86,7 @@ fn a_thin_layer_that_was_dropped_is_no_fault() {
 }
 
 #[test]
-fn doubled_folded_tangled_and_flat_cells() {
+fn doubled_folded_and_tangled_cells() {
     on_ranks(&[1, 4], |comm| {
         let changed = |shape, change: &dyn Fn(&mut File)| {
             let mut file = plain(comm, shape, [2, 3, 5], [0.0; 3]);
@@ -101,18 +99,12 @@ fn doubled_folded_tangled_and_flat_cells() {
                 &changed(shape, &|file| file.cells.push(file.cells[0].clone())),
                 &["cell 0 at", "same nodes"],
             );
-            assert_refused(
-                comm,
-                &changed(shape, &|file| file.cells[3].1[1] = file.cells[3].1[0]),
-                &["cell 3 at", "node twice"],
-            );
         }
         let twisted = changed(Shape::Hexahedron, &|file| file.cells[7].1.swap(2, 3));
-        assert_refused(comm, &twisted, &["cell 7 at (1.5, 0.5, 1.5) is a tangled hexahedron"]);
-        let concave = changed(Shape::Quadrilateral, &|file| file.points[4] = [0.2, 0.2, 0.0]);
-        assert_refused(comm, &concave, &["cell 0 at", "tangled quadrilateral", "(0.2, 0.2)"]);
-        let flat = changed(Shape::Triangle, &|file| file.points[4] = [0.5, 0.0, 0.0]);
-        assert_refused(comm, &flat, &["cell 0 at (0.5, 0) is a flat triangle"]);
+        assert_refused(comm, &twisted, &["1 cell is tangled: cell 7 at (1.5, 0.5, 1.5), a hexahedron"]);
+        let crossed =
+            changed(Shape::Quadrilateral, &|file| file.cells.iter_mut().skip(1).for_each(|cell| cell.1.swap(0, 1)));
+        assert_refused(comm, &crossed, &["5 cells are tangled: cell 1 at (1.5, 0.5)", "cell 3 at", "and 2 more"]);
         let folded = changed(Shape::Triangle, &|file| file.points[4] = [2.5, 1.2, 0.0]);
         assert_refused(comm, &folded, &["overlaps", "same side"]);
     });

@@ -11,7 +11,7 @@ impl Mesh {
         let mut parent: Vec<u32> = (0..self.owned as u32).collect();
         for cell in 0..self.owned {
             let mut mine = cell as u32;
-            let neighbours = (0..self.shape(cell).faces().len()).filter_map(|face| self.neighbour(cell, face));
+            let neighbours = (0..self.face_count(cell)).filter_map(|face| self.neighbour(cell, face));
             for mut root in neighbours.filter(|&other| (other as usize) < cell) {
                 while parent[root as usize] != root {
                     parent[root as usize] = parent[parent[root as usize] as usize];
@@ -46,7 +46,7 @@ impl Mesh {
         let (mut components, mut lowest) = self.local_components();
         let mut joints = Vec::new();
         for ghost in self.owned..self.count() {
-            let neighbours = (0..self.shape(ghost).faces().len()).filter_map(|face| self.neighbour(ghost, face));
+            let neighbours = (0..self.face_count(ghost)).filter_map(|face| self.neighbour(ghost, face));
             joints.extend(neighbours.filter_map(|cell| Some((*components.get(cell as usize)? as usize, ghost))));
         }
         // The lowest serial spreads by one rank a round.

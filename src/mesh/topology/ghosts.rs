@@ -1,7 +1,8 @@
-//! The ghost layer: other ranks' cells that share a vertex with this one's.
+//! The ghost layer: other ranks' cells that share a vertex or a listed face with this one's.
 
 use rustc_hash::FxHashMap;
 
+use super::listed::Wanted;
 use super::piece::Piece;
 use super::transfer::exchange_pieces;
 use crate::parallel::{Comm, Slabs};
@@ -43,6 +44,7 @@ fn shared_points(comm: &Comm, piece: &Piece) -> Vec<[u32; 2]> {
 
 /// Collective. Appends the ghosts and their points to `piece`. Returns each ghost's owner and its index there.
 pub fn append_ghosts(comm: &Comm, piece: &mut Piece) -> Vec<(u32, u32)> {
+    let across_listed_faces = piece.pair_listed_faces(comm);
     if comm.size() == 1 {
         return Vec::new();
     }
@@ -57,6 +59,13 @@ pub fn append_ghosts(comm: &Comm, piece: &mut Piece) -> Vec<(u32, u32)> {
                     lists[rank as usize].push(cell);
                 }
             }
+        }
+    }
+    if !across_listed_faces.is_empty() {
+        across_listed_faces.into_iter().for_each(|Wanted { rank, cell }| lists[rank].push(cell));
+        for cells in &mut lists {
+            cells.sort_unstable();
+            cells.dedup();
         }
     }
     let mut selector = piece.selector();

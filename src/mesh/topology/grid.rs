@@ -44,6 +44,7 @@ pub fn split(shape: Shape) -> &'static [&'static [u8]] {
         }
         Shape::Hexahedron => &[&[0, 1, 3, 2, 4, 5, 7, 6]],
         Shape::Wedge => &[&[0, 1, 3, 4, 5, 7], &[0, 3, 2, 4, 7, 6]],
+        _ => unreachable!("a box has one of the five shapes"),
     }
 }
 

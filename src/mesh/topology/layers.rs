@@ -1,6 +1,9 @@
 //! The directions along and across the layer that a cell lies in.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::piece::Piece;
+use crate::mesh::geometry::ring::true_corners;
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub};
 
@@ -54,8 +57,36 @@ impl Piece {
                 let edge = |to: usize| add(sub(x[to], x[0]), sub(x[to + 3], x[3]));
                 unit(cross(edge(1), edge(2)))
             }
-            _ => None,
+            Shape::Polygon => {
+                let ring: Vec<Point> = self.vertices(cell).iter().map(|&point| self.points[point as usize]).collect();
+                let corners = Some(true_corners(&ring).collect::<Vec<_>>()).filter(|corners| corners.len() == 4)?;
+                let [first, second, z] = mean_edges(Shape::Quadrilateral, &corners);
+                most_upright([cross(z, first), cross(second, z)].into_iter(), up)
+            }
+            Shape::Polyhedron => most_upright(self.prism_axes(cell).into_iter(), up),
+            Shape::Triangle | Shape::Tetrahedron | Shape::Pyramid => None,
         }
+    }
+
+    /// For each pair of a polyhedron's sides that are the ends of a prism, the difference of their area vectors.
+    /// The ends face away from each other, and each has an edge in common with all the remaining sides.
+    fn prism_axes(&self, cell: usize) -> Vec<Point> {
+        let mut sides = BTreeMap::<usize, (Point, BTreeSet<u32>)>::new();
+        for (face, area) in self.face_areas(cell).enumerate() {
+            let (sum, nodes) = sides.entry(self.side(cell, face)).or_default();
+            *sum = add(*sum, area);
+            nodes.extend(self.face_vertices(cell, face));
+        }
+        let sides: Vec<_> = sides.into_values().collect();
+        let meets_all_but = |end: usize, other: usize| {
+            let mut rest = (0..sides.len()).filter(|&side| side != end && side != other);
+            rest.all(|side| sides[side].1.intersection(&sides[end].1).count() >= 2)
+        };
+        let pairs = (0..sides.len()).flat_map(|one| (0..one).map(move |other| (one, other)));
+        let ends = pairs.filter(|&(one, other)| {
+            dot(sides[one].0, sides[other].0) < 0.0 && meets_all_but(one, other) && meets_all_but(other, one)
+        });
+        ends.map(|(one, other)| sub(sides[one].0, sides[other].0)).collect()
     }
 
     /// The orthonormal axes of a cell's layer, or `None` if the cell has no top and bottom. In 3D the first two lie

@@ -6,12 +6,12 @@ use super::face_errors::refuse_faces;
 use super::faces::FaceIndex;
 use super::ghosts::append_ghosts;
 use super::neighbours::{Incidence, Neighbours};
-use super::piece::Piece;
+use super::piece::{FaceGroup, Piece};
 use crate::error::Result;
 use crate::mesh::geometry::vector::Bounds;
 use crate::parallel::{Comm, Halo};
 
-/// The owned cells, then the ghosts, grouped by owner: all other cells that share a vertex with an owned one.
+/// The owned cells, then the ghosts, grouped by owner: all other cells that share a vertex or a face with an owned one.
 ///
 /// It dereferences to the [`Piece`] of both.
 pub struct Mesh {
@@ -43,17 +43,30 @@ impl Mesh {
         let bounds = piece.global_bounds(comm);
         let ghosts = append_ghosts(comm, &mut piece);
         let neighbours = Neighbours::new(&piece);
-        if comm.any(neighbours.is_none()) {
+        if comm.any(neighbours.is_faulty) {
             refuse_faces(comm, &piece, owned)?;
         }
-        let neighbours = neighbours.expect("the owner of a faulty cell has refused it");
-        let is_outer = |&(cell, face): &(usize, usize)| {
-            face < piece.shape(cell).faces().len()
-                && piece.face_vertices(cell, face).any(|point| (point as usize) < owned_points)
+        let is_outer = |face: &FaceIndex| {
+            piece.face_vertices(face.cell(), face.face()).any(|point| (point as usize) < owned_points)
         };
-        let boundary_faces =
-            neighbours.vacant().filter(is_outer).map(|(cell, face)| FaceIndex::new(cell, face)).collect();
-        Ok(Self { piece, owned, owned_points, ghosts, neighbours, boundary_faces, bounds })
+        let boundary_faces = neighbours.vacant(&piece).filter(is_outer).collect();
+        let mut mesh = Self { piece, owned, owned_points, ghosts, neighbours, boundary_faces, bounds };
+        if !mesh.is_all_plain() {
+            mesh.tag_both_sides();
+        }
+        Ok(mesh)
+    }
+
+    /// The part of a split face gets the tags of the fine face on it, and that one the tags of the whole.
+    fn tag_both_sides(&mut self) {
+        let mirrored = |group: &FaceGroup| {
+            let FaceIndex { cell, face } = self.across(FaceIndex { cell: group.cell, face: group.face })?;
+            Some(FaceGroup { cell, face, tag: group.tag })
+        };
+        let more: Vec<FaceGroup> = self.face_groups.iter().filter_map(mirrored).collect();
+        self.piece.face_groups.extend(more);
+        self.piece.face_groups.sort_unstable();
+        self.piece.face_groups.dedup();
     }
 
     /// Collective. The plan that fills the ghosts of an array of one value a cell.
@@ -61,7 +74,7 @@ impl Mesh {
         Halo::new(comm, self.owned, &self.ghosts)
     }
 
-    /// The cell across a face. If the face touches a vertex of an owned cell, `None` means the outer boundary.
+    /// The cell across a face. For an owned cell, and a plain ghost's face at a vertex of one, `None` means the outer boundary.
     #[inline]
     pub fn neighbour(&self, cell: usize, face: usize) -> Option<u32> {
         self.neighbours.get(cell, face)

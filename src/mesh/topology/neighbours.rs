@@ -1,7 +1,13 @@
 //! Which cells meet at each point, and across each face.
 
+use rustc_hash::FxHashMap;
+
+use super::faces::FaceIndex;
+use super::listed::Across;
+use super::numbering::mix;
 use super::piece::Piece;
 use super::transfer::NONE;
+use crate::mesh::geometry::ring::drop_repeats;
 
 /// A counting sort of `(key, value)`. Returns where each key's run of values starts and the last ends, and the values.
 pub fn file_under(keys: usize, entries: impl Iterator<Item = (u32, u32)> + Clone) -> (Vec<u32>, Vec<u32>) {
@@ -32,8 +38,11 @@ pub struct Incidence {
 
 impl Incidence {
     pub(in crate::mesh) fn new(piece: &Piece) -> Self {
-        let corners =
-            (0..piece.count()).flat_map(|cell| piece.vertices(cell).iter().map(move |&point| (point, cell as u32)));
+        let corners = (0..piece.count()).flat_map(|cell| {
+            let (vertices, is_plain) = (piece.vertices(cell), piece.is_plain(cell));
+            let distinct = (0..vertices.len()).filter(move |&k| is_plain || !vertices[..k].contains(&vertices[k]));
+            distinct.map(move |k| (vertices[k], cell as u32))
+        });
         let (offsets, mut cells) = file_under(piece.points.len(), corners);
         let in_order = 1 + piece.serials.windows(2).take_while(|pair| pair[0] < pair[1]).count();
         if in_order < piece.count() {
@@ -54,39 +63,99 @@ impl Incidence {
     }
 }
 
+/// Across a ghost's listed face whose other cell this rank lacks.
+const ABSENT: u32 = NONE - 1;
+
 /// The cell across each face.
 #[derive(Clone, Debug)]
 pub struct Neighbours {
-    /// The most faces that a cell has.
+    /// If all cells are plain, each has this many slots: the most faces that one has.
     stride: usize,
+    /// Otherwise, where each cell's slots start.
+    starts: Vec<u32>,
     cells: Vec<u32>,
+    /// Whether some face has three cells, or two on one side. Those are not joined.
+    pub is_faulty: bool,
 }
 
-/// A face's vertices other than the lowest, in a form that its two cells agree on, and which way round it runs.
+/// A face among those with the same lowest vertex, in a form that its two cells agree on.
+#[derive(Clone, Copy)]
+struct Filed {
+    /// The two vertices next to the lowest, and a third or a hash of all.
+    key: u128,
+    /// Which way round it runs.
+    forwards: bool,
+    cell: u32,
+    slot: u32,
+}
+
+/// The key of a ring of `count` vertices, and which way round it runs.
 #[inline]
-fn face_key(piece: &Piece, cell: usize, face: usize, lowest: u32) -> ([u32; 3], bool) {
-    let (vertices, ring) = (piece.vertices(cell), piece.shape(cell).faces()[face]);
-    let first = ring.iter().position(|&k| vertices[k as usize] == lowest).unwrap_or(0);
-    let after = |steps: usize| {
-        let place = first + steps;
-        vertices[ring[if place < ring.len() { place } else { place - ring.len() }] as usize]
+fn ring_key(count: usize, vertex: impl Fn(usize) -> u32, lowest: u32) -> (u128, bool) {
+    let first = (0..count).position(|k| vertex(k) == lowest).unwrap_or(0);
+    let after = |steps: usize| vertex(if first + steps < count { first + steps } else { first + steps - count });
+    let (next, previous) = (after(1), after(count - 1));
+    let rest = match count {
+        ..4 => u64::MAX,
+        4 => after(2).into(),
+        _ => (0..count).map(|k| mix(vertex(k).into())).fold(0, u64::wrapping_add),
     };
-    let (next, previous) = (after(1), after(ring.len() - 1));
-    let forwards = if ring.len() == 2 { first == 0 } else { next < previous };
-    ([next.min(previous), next.max(previous), if ring.len() == 4 { after(2) } else { NONE }], forwards)
+    let key = u128::from(next.min(previous)) << 96 | u128::from(next.max(previous)) << 64 | u128::from(rest);
+    (key, if count == 2 { first == 0 } else { next < previous })
+}
+
+/// The vertices round a face that is joined by its nodes; none for another.
+pub fn joining_ring(piece: &Piece, cell: usize, face: usize) -> Vec<u32> {
+    let mut ring: Vec<u32> = piece.face_vertices(cell, face).collect();
+    drop_repeats(&mut ring);
+    if joins_by_nodes(piece, cell, face) && ring.len() >= piece.dimension { ring } else { Vec::new() }
+}
+
+#[inline]
+fn joins_by_nodes(piece: &Piece, cell: usize, face: usize) -> bool {
+    piece.listed_faces(cell).get(face).is_none_or(|listed| listed.across() == Across::SameNodes)
 }
 
 impl Neighbours {
-    /// `None` if a face has three cells, or two on one side.
-    pub(in crate::mesh) fn new(piece: &Piece) -> Option<Self> {
+    pub(in crate::mesh) fn new(piece: &Piece) -> Self {
+        let mut neighbours = Self::among(piece, |_| true);
+        neighbours.join_listed(piece);
+        neighbours
+    }
+
+    /// Joins the cells that `count`, by their nodes alone.
+    pub(in crate::mesh) fn among(piece: &Piece, counts: impl Fn(usize) -> bool + Copy) -> Self {
         let stride = piece.shapes.iter().map(|shape| shape.faces().len()).max().unwrap_or(1);
-        let mut neighbours = Self { stride, cells: vec![NONE; stride * piece.count()] };
+        let (mut starts, mut slots) = (Vec::new(), stride * piece.count());
+        if !piece.is_all_plain() {
+            slots = 0;
+            starts.extend((0..piece.count()).map(|cell| {
+                slots += piece.face_count(cell);
+                (slots - piece.face_count(cell)) as u32
+            }));
+        }
+        assert!(slots < ABSENT as usize, "a rank's cells have fewer than 2^32 faces");
+        let mut neighbours = Self { stride, starts, cells: vec![NONE; slots], is_faulty: false };
         if piece.grid.is_some_and(|grid| grid.is_of_bricks()) {
             neighbours.join_bricks(piece);
         } else {
-            neighbours.join_faces(piece)?;
+            neighbours.join_faces(piece, counts);
         }
-        Some(neighbours)
+        neighbours
+    }
+
+    #[inline]
+    fn slot(&self, cell: usize, face: usize) -> usize {
+        self.starts.get(cell).map_or(cell * self.stride, |&start| start as usize) + face
+    }
+
+    #[inline]
+    fn face_in(&self, slot: u32) -> FaceIndex {
+        let cell = match self.starts.is_empty() {
+            true => (slot / self.stride as u32) as usize,
+            false => self.starts.partition_point(|&start| start <= slot) - 1,
+        };
+        FaceIndex::new(cell, slot as usize - self.slot(cell, 0))
     }
 
     /// In a box, the next cell along an axis has its vertex 0 at the end of this one's edge along that axis.
@@ -106,42 +175,62 @@ impl Neighbours {
     }
 
     /// Files each face under its lowest vertex, then pairs the few faces of each vertex.
-    fn join_faces(&mut self, piece: &Piece) -> Option<()> {
-        let faces = (0..piece.count()).flat_map(|cell| {
-            (0..piece.shape(cell).faces().len())
-                .map(move |face| (piece.face_vertices(cell, face).fold(NONE, u32::min), (8 * cell + face) as u32))
+    fn join_faces(&mut self, piece: &Piece, counts: impl Fn(usize) -> bool + Copy) {
+        let this = &*self;
+        let faces = (0..piece.count()).filter(move |&cell| counts(cell)).flat_map(|cell| {
+            let joined = (0..piece.face_count(cell)).filter(move |&face| joins_by_nodes(piece, cell, face));
+            joined.map(move |face| (piece.face_vertices(cell, face).fold(NONE, u32::min), this.slot(cell, face) as u32))
         });
-        let (offsets, filed) = file_under(piece.points.len(), faces);
-        let mut keys = Vec::new();
+        let (offsets, slots) = file_under(piece.points.len(), faces);
+        let mut filed = Vec::new();
         for (run, lowest) in offsets.windows(2).zip(0..) {
-            keys.clear();
-            keys.extend(filed[run[0] as usize..run[1] as usize].iter().map(|&code| {
-                let ([a, b, c], forwards) = face_key(piece, code as usize / 8, code as usize % 8, lowest);
-                (u128::from(a) << 64 | u128::from(b) << 32 | u128::from(c), forwards, code)
+            filed.clear();
+            filed.extend(slots[run[0] as usize..run[1] as usize].iter().filter_map(|&slot| {
+                let (cell, face) = (self.face_in(slot).cell(), self.face_in(slot).face());
+                let (key, forwards) = if piece.is_plain(cell) {
+                    let (vertices, ring) = (piece.vertices(cell), piece.shape(cell).faces()[face]);
+                    ring_key(ring.len(), |k| vertices[ring[k] as usize], lowest)
+                } else {
+                    let ring = Some(joining_ring(piece, cell, face)).filter(|ring| !ring.is_empty())?;
+                    ring_key(ring.len(), |k| ring[k], lowest)
+                };
+                Some(Filed { key, forwards, cell: cell as u32, slot })
             }));
-            keys.sort_unstable_by_key(|key| key.0);
-            for same in keys.chunk_by(|a, b| a.0 == b.0) {
+            filed.sort_unstable_by_key(|face| face.key);
+            for same in filed.chunk_by(|a, b| a.key == b.key) {
                 match *same {
                     [_] => {}
-                    [(_, forwards, one), (_, backwards, other)] if forwards != backwards => {
-                        self.cells[one as usize / 8 * self.stride + one as usize % 8] = other / 8;
-                        self.cells[other as usize / 8 * self.stride + other as usize % 8] = one / 8;
+                    [one, other] if one.forwards != other.forwards && one.cell != other.cell => {
+                        self.cells[one.slot as usize] = other.cell;
+                        self.cells[other.slot as usize] = one.cell;
                     }
-                    _ => return None,
+                    _ => self.is_faulty = true,
                 }
             }
         }
-        Some(())
+    }
+
+    fn join_listed(&mut self, piece: &Piece) {
+        let Some(all) = &piece.listed else { return };
+        let listing = || all.rows().enumerate().filter(|(_, row)| !row.is_empty());
+        let cells: FxHashMap<u64, u32> = listing().map(|(cell, _)| (piece.input_cells[cell], cell as u32)).collect();
+        for (cell, row) in listing() {
+            for (listed, slot) in row.iter().zip(self.slot(cell, 0)..) {
+                if let Across::InputCell(other) = listed.across() {
+                    self.cells[slot] = cells.get(&other).copied().unwrap_or(ABSENT);
+                }
+            }
+        }
     }
 
     #[inline]
     pub fn get(&self, cell: usize, face: usize) -> Option<u32> {
-        Some(self.cells[cell * self.stride + face]).filter(|&other| other != NONE)
+        Some(self.cells[self.slot(cell, face)]).filter(|&other| other < ABSENT)
     }
 
-    /// The cell and face of each slot without a neighbour, also those past a cell's last face.
-    pub(in crate::mesh) fn vacant(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
-        let slots = self.cells.iter().enumerate().filter(|(_, other)| **other == NONE);
-        slots.map(|(slot, _)| (slot / self.stride, slot % self.stride))
+    /// The faces of `piece` that have no cell across, in order.
+    pub(in crate::mesh) fn vacant(&self, piece: &Piece) -> impl Iterator<Item = FaceIndex> {
+        let slots = self.cells.iter().zip(0..).filter(|(other, _)| **other == NONE);
+        slots.map(|(_, slot)| self.face_in(slot)).filter(|face| face.face() < piece.face_count(face.cell()))
     }
 }

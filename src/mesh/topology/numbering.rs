@@ -1,6 +1,6 @@
 //! Global numbers that do not depend on the partition.
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 
 use crate::parallel::{Comm, Route, Slabs};
 
@@ -11,6 +11,27 @@ pub fn mix(value: u64) -> u64 {
     let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     value ^ (value >> 31)
+}
+
+/// The rank at which all that is known of a number meets.
+#[inline]
+pub fn keeper(comm: &Comm, number: u64) -> usize {
+    (mix(number) % comm.size() as u64) as usize
+}
+
+/// Stands for the set of a face's nodes, of any size: two sums of their hashed ids.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+pub struct FaceKey([u64; 2]);
+
+impl FaceKey {
+    pub fn of(ids: impl Iterator<Item = u64>) -> Self {
+        Self(ids.map(mix).fold([0; 2], |[a, b], hash| [a.wrapping_add(hash), b.wrapping_add(mix(hash))]))
+    }
+
+    pub fn keeper(&self, comm: &Comm) -> usize {
+        keeper(comm, self.0[0])
+    }
 }
 
 /// The indices of `keys` by increasing key. It is stable, and quick on a few sorted runs.

@@ -4,9 +4,10 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::layers::Layering;
-use super::numbering::make_dense;
+use super::listed::ListedFace;
+use super::numbering::{FaceKey, make_dense};
+use super::ragged::Ragged;
 use crate::error::{Error, Result};
-use crate::mesh::geometry::cell::Cell;
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::{Bounds, Point};
 use crate::mesh::topology::grid::Grid;
@@ -33,8 +34,12 @@ pub struct Piece {
     pub shapes: Vec<Shape>,
     /// Where each cell's run of `vertices` starts, and where the last ends.
     pub offsets: Vec<u32>,
-    /// Indices into `points`.
+    /// Indices into `points`: a cell's corners, and then any nodes that hang on it.
     pub vertices: Vec<u32>,
+    /// The faces of the cells that have [`rings`](super::rings). Either every rank has this or none.
+    pub(crate) rings: Option<Ragged<u32>>,
+    /// The faces of the cells that have them [`listed`](super::listed). Either every rank has this or none.
+    pub listed: Option<Ragged<ListedFace>>,
     pub points: Vec<Point>,
     /// Dense in `0..total_points`, whatever the rank count.
     pub point_ids: Vec<u64>,
@@ -44,7 +49,7 @@ pub struct Piece {
     pub input_cells: Vec<u64>,
     /// A tag for each cell, or none at all.
     pub groups: Vec<u32>,
-    /// Sorted. Only a mesh from a file has any.
+    /// Sorted. A box has none.
     pub face_groups: Vec<FaceGroup>,
     /// Arrays of one value a cell, which travel with the cells. Every rank has the same number of them.
     pub columns: Vec<Vec<f64>>,
@@ -77,6 +82,8 @@ impl Piece {
             dimension: self.dimension,
             plane_z: self.plane_z,
             offsets: vec![0],
+            rings: self.rings.as_ref().map(|_| Ragged::default()),
+            listed: self.listed.as_ref().map(|_| Ragged::default()),
             columns: vec![Vec::new(); self.columns.len()],
             total_cells: self.total_cells,
             total_points: self.total_points,
@@ -103,38 +110,18 @@ impl Piece {
         &self.vertices[self.offsets[cell] as usize..self.offsets[cell + 1] as usize]
     }
 
-    /// The vertices of a face of a cell, as indices into `points`.
+    /// A cell's vertices without the nodes that hang on one of a fixed shape.
     #[inline]
-    pub fn face_vertices(&self, cell: usize, face: usize) -> impl Iterator<Item = u32> + Clone + '_ {
-        let vertices = self.vertices(cell);
-        self.shapes[cell].faces()[face].iter().map(move |&k| vertices[k as usize])
-    }
-
-    #[inline]
-    pub fn cell(&self, cell: usize) -> Cell {
-        let mut vertices = [[0.0; 3]; 8];
-        for (slot, &point) in vertices.iter_mut().zip(self.vertices(cell)) {
-            *slot = self.points[point as usize];
+    pub fn corners(&self, cell: usize) -> &[u32] {
+        match self.shapes[cell].vertex_count() {
+            0 => self.vertices(cell),
+            count => &self.vertices(cell)[..count],
         }
-        Cell { shape: self.shapes[cell], vertices }
     }
 
-    /// Where a cell's pressure lives.
-    #[inline]
-    pub fn centre(&self, cell: usize) -> Point {
-        self.cell(cell).centre()
-    }
-
-    /// In 2D, the area.
-    #[inline]
-    pub fn volume(&self, cell: usize) -> f64 {
-        self.cell(cell).volume()
-    }
-
-    /// Visits each point and weight of a rule with 2 or 3 Gauss points a direction, or of like degree.
-    #[inline]
-    pub fn quadrature(&self, cell: usize, points_a_direction: usize, visit: impl FnMut(Point, f64)) {
-        self.cell(cell).quadrature(points_a_direction, visit);
+    /// The same for the two cells of a face, on whichever ranks, if it is not a listed one.
+    pub(in crate::mesh) fn face_key(&self, cell: usize, face: usize) -> FaceKey {
+        FaceKey::of(self.face_vertices(cell, face).map(|point| self.point_ids[point as usize]))
     }
 
     /// Collective. The bounding box of all ranks' points.
@@ -153,7 +140,7 @@ impl Piece {
 
     /// "cell N at (x, y, z)", with N the cell's index in the input, counted from 0.
     pub fn describe_cell(&self, cell: usize) -> String {
-        format!("cell {} at {}", self.input_cells[cell], describe_point(self.cell(cell).centre(), self.dimension))
+        format!("cell {} at {}", self.input_cells[cell], describe_point(self.centre(cell), self.dimension))
     }
 
     /// Collective. The name of the cell of lowest serial, among the first `cells` of all ranks, that passes a test.
@@ -186,39 +173,13 @@ impl Piece {
         self.say_of_first(comm, cells, is_faulty, message).map_or(Ok(()), |message| Err(Error::input(message)))
     }
 
-    /// Collective. Refuses a cell that is tangled or flat, or names a node twice. The constructors have done so;
-    /// call it after refining, which can expose a hexahedron that is tangled inside.
-    pub fn check_cells(&self, comm: &Comm) -> Result<()> {
-        let repeats = |cell: usize| {
-            let vertices = self.vertices(cell);
-            (1..vertices.len()).any(|k| vertices[..k].contains(&vertices[k]))
-        };
-        let message = |cell: usize| {
-            let (name, geometry) = (self.describe_cell(cell), self.cell(cell));
-            let shape = geometry.shape.name();
-            if repeats(cell) {
-                return format!(
-                    "{name} is a {shape} that names a node twice. Write a collapsed cell as the triangle, \
-                     tetrahedron or wedge that it is, or remove it"
-                );
-            }
-            let determinant = |k: &usize| geometry.corner_determinant(*k);
-            let worst = (0..geometry.points().len()).min_by(|a, b| determinant(a).total_cmp(&determinant(b)));
-            let corner = describe_point(geometry.vertices[worst.unwrap_or(0)], self.dimension);
-            let fault = if geometry.worst_corner() < -1e-6 { "tangled" } else { "flat" };
-            format!(
-                "{name} is a {fault} {shape}: its corner at {corner} encloses no positive volume. Every corner \
-                 must be convex: check the order of the cell's nodes, or remesh or distort less there"
-            )
-        };
-        self.refuse_first(comm, self.count(), |cell| !self.cell(cell).is_valid() || repeats(cell), message)
-    }
-
     /// Collective. Refuses a point that is not finite.
     pub(in crate::mesh) fn check_points(&self, comm: &Comm, remedy: &str) -> Result<()> {
         let is_finite = |point: &Point| point.iter().all(|x| x.is_finite());
         let all_finite = self.points.iter().all(is_finite);
-        let bad_point = |cell: usize| self.cell(cell).vertices.into_iter().find(|point| !is_finite(point));
+        let bad_point = |cell: usize| {
+            self.vertices(cell).iter().map(|&point| self.points[point as usize]).find(|point| !is_finite(point))
+        };
         let message = |cell: usize| {
             let point = describe_point(bad_point(cell).unwrap_or_default(), self.dimension);
             format!("cell {} has a vertex at {point}, which is not finite. {remedy}", self.input_cells[cell])
@@ -241,8 +202,10 @@ impl Piece {
             return;
         }
         if self.grid.is_none() {
-            let dropped = (0..self.count()).filter(|&cell| !kept[cell]).map(|cell| self.cell(cell).thickness());
-            self.thinnest_dropped = Some(comm.min(dropped.chain(self.thinnest_dropped).fold(f64::INFINITY, f64::min)));
+            let dropped = (0..self.count()).filter(|&cell| !kept[cell] && !self.is_flat(cell));
+            let thicknesses = dropped.map(|cell| self.thickness(cell).abs()).chain(self.thinnest_dropped);
+            self.thinnest_dropped =
+                Some(comm.min(thicknesses.fold(f64::INFINITY, f64::min))).filter(|least| least.is_finite());
         }
         let cells: Vec<u32> = (0..self.count() as u32).filter(|&cell| kept[cell as usize]).collect();
         *self = self.selector().select(&cells);

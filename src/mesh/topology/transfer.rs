@@ -7,6 +7,7 @@ use bytemuck::Pod;
 
 use super::numbering::{places, sorted_order};
 use super::piece::{FaceGroup, Piece};
+use super::ragged::Ragged;
 use crate::mesh::geometry::shape::Shape;
 use crate::parallel::Comm;
 
@@ -17,12 +18,17 @@ fn gather<T: Copy>(values: &[T], list: &[u32]) -> Vec<T> {
     if values.is_empty() { Vec::new() } else { list.iter().map(|&index| values[index as usize]).collect() }
 }
 
+/// For cells that have just the corners of these shapes.
 pub fn offsets_of(shapes: &[Shape]) -> Vec<u32> {
-    let mut offsets = Vec::with_capacity(shapes.len() + 1);
+    running_sums(shapes.iter().map(|shape| shape.vertex_count()))
+}
+
+fn running_sums(counts: impl ExactSizeIterator<Item = usize>) -> Vec<u32> {
+    let mut offsets = Vec::with_capacity(counts.len() + 1);
     let mut end = 0;
     offsets.push(0);
-    offsets.extend(shapes.iter().map(|shape| {
-        end += shape.vertex_count();
+    offsets.extend(counts.map(|count| {
+        end += count;
         end as u32
     }));
     assert!(end < NONE as usize, "a rank's cells have fewer than 2^32 corners");
@@ -41,7 +47,7 @@ impl Selector<'_> {
     pub fn select(&mut self, cells: &[u32]) -> Piece {
         let piece = self.piece;
         let shapes = gather(&piece.shapes, cells);
-        let offsets = offsets_of(&shapes);
+        let offsets = running_sums(cells.iter().map(|&cell| piece.vertices(cell as usize).len()));
         let mut vertices = Vec::with_capacity(offsets[cells.len()] as usize);
         let mut face_groups = Vec::new();
         let mut start = 0;
@@ -70,6 +76,8 @@ impl Selector<'_> {
             shapes,
             offsets,
             vertices,
+            rings: piece.rings.as_ref().map(|rings| rings.select(cells)),
+            listed: piece.listed.as_ref().map(|listed| listed.select(cells)),
             points: gather(&piece.points, &used),
             point_ids: gather(&piece.point_ids, &used),
             serials: gather(&piece.serials, cells),
@@ -97,6 +105,12 @@ impl Post<'_> {
             *array(self.incoming.get_mut(&sender).expect("shapes came first")) = values;
         }
     }
+
+    /// For lists that all pieces have.
+    fn carry_lists<T: Pod>(&mut self, lists: impl Fn(&mut Piece) -> &mut Option<Ragged<T>>) {
+        self.carry(|piece| &mut lists(piece).get_or_insert_default().ends);
+        self.carry(|piece| &mut lists(piece).get_or_insert_default().values);
+    }
 }
 
 /// Collective. Sends each piece to its rank, and returns those that came, by increasing sender.
@@ -104,10 +118,17 @@ impl Post<'_> {
 pub fn exchange_pieces(comm: &Comm, empty: &Piece, outgoing: Vec<(usize, Piece)>) -> Vec<(usize, Piece)> {
     let shapes = comm.exchange(outgoing.iter().map(|(to, piece)| (*to, bytemuck::cast_slice(&piece.shapes).to_vec())));
     let begin = |(sender, codes): (usize, Vec<u8>)| {
-        let shapes: Vec<Shape> = codes.into_iter().map(|code| Shape::ALL[code as usize]).collect();
+        let shapes: Vec<Shape> = codes.into_iter().map(|code| Shape::EVERY[code as usize]).collect();
         (sender, Piece { offsets: offsets_of(&shapes), shapes, ..empty.clone() })
     };
     let mut post = Post { comm, outgoing, incoming: shapes.into_iter().map(begin).collect() };
+    if empty.rings.is_some() {
+        post.carry(|piece| &mut piece.offsets);
+        post.carry_lists(|piece| &mut piece.rings);
+    }
+    if empty.listed.is_some() {
+        post.carry_lists(|piece| &mut piece.listed);
+    }
     post.carry(|piece| &mut piece.vertices);
     post.carry(|piece| &mut piece.points);
     post.carry(|piece| &mut piece.point_ids);
@@ -143,6 +164,8 @@ impl Piece {
         self.offsets.extend(other.offsets[1..].iter().map(|offset| corners + offset));
         self.vertices.reserve_exact(other.vertices.len());
         self.vertices.extend(other.vertices.iter().map(|&point| index[point as usize]));
+        self.rings.iter_mut().zip(&other.rings).for_each(|(rings, more)| rings.append(more));
+        self.listed.iter_mut().zip(&other.listed).for_each(|(listed, more)| listed.append(more));
         extend_exactly(&mut self.serials, &other.serials);
         extend_exactly(&mut self.input_cells, &other.input_cells);
         extend_exactly(&mut self.groups, &other.groups);
@@ -178,26 +201,31 @@ impl Piece {
         if comm.all(lists[comm.rank()].len() == self.count()) {
             return self;
         }
-        let mut joined = self.empty_like();
+        let empty = self.empty_like();
         let mut selector = self.selector();
         let wanted = lists.into_iter().enumerate().filter(|(_, cells)| !cells.is_empty());
         let outgoing = wanted.map(|(rank, cells)| (rank, selector.select(&cells))).collect();
         drop(selector);
         drop(self);
-        let parts = exchange_pieces(comm, &joined, outgoing);
-
-        let (index, count) = places(&parts.iter().map(|(_, part)| &part.point_ids[..]).collect::<Vec<_>>().concat());
-        (joined.points, joined.point_ids) = (vec![[0.0; 3]; count], vec![0; count]);
-        let mut rest = &index[..];
-        for (_, part) in parts {
-            let index;
-            (index, rest) = rest.split_at(part.points.len());
-            for (from, &to) in index.iter().enumerate() {
-                joined.points[to as usize] = part.points[from];
-                joined.point_ids[to as usize] = part.point_ids[from];
-            }
-            joined.append_cells(&part, index);
-        }
-        joined
+        let parts = exchange_pieces(comm, &empty, outgoing);
+        joined(empty, parts)
     }
+}
+
+/// The cells of all the parts, one part after another, and their points in the order of their ids.
+pub fn joined(empty: Piece, parts: Vec<(usize, Piece)>) -> Piece {
+    let mut joined = empty;
+    let (index, count) = places(&parts.iter().map(|(_, part)| &part.point_ids[..]).collect::<Vec<_>>().concat());
+    (joined.points, joined.point_ids) = (vec![[0.0; 3]; count], vec![0; count]);
+    let mut rest = &index[..];
+    for (_, part) in parts {
+        let index;
+        (index, rest) = rest.split_at(part.points.len());
+        for (from, &to) in index.iter().enumerate() {
+            joined.points[to as usize] = part.points[from];
+            joined.point_ids[to as usize] = part.point_ids[from];
+        }
+        joined.append_cells(&part, index);
+    }
+    joined
 }

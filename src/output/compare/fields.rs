@@ -59,6 +59,11 @@ fn compare_meshes(comparison: &mut Comparison, runs: [&Stored; 2]) -> Result<Opt
                 comparison.differences.push(format!("mesh: a {} against a {}, {place}", shape.name(), other.name()));
                 return Ok(None);
             }
+            if corners.len() != others.len() {
+                let (place, counts) = (describe_cell(runs[0], cell)?, [corners.len(), others.len()]);
+                comparison.differences.push(format!("mesh: {} corners against {}, {place}", counts[0], counts[1]));
+                return Ok(None);
+            }
             for (corner, other) in corners.iter().zip(others) {
                 (0..3).for_each(|axis| axes[axis].add(cell, [corner[axis], other[axis]]));
             }

@@ -1,8 +1,8 @@
 //! Plane cuts through a mesh, as grids of pixels that each know their cell.
 
 use crate::error::{Error, Result};
-use crate::mesh::Shape;
-use crate::output::store::stored::{Stored, centre};
+use crate::mesh::Point;
+use crate::output::store::stored::{Cells, Stored, centre};
 
 /// Of all slices together. Three pictures of each, a byte a pixel at worst, keep the page small.
 const PIXELS: f64 = 650_000.0;
@@ -61,10 +61,16 @@ pub fn cut(run: &Stored, focus: &[f64]) -> Result<Vec<Slice>> {
     let mut slices: Vec<Slice> = views.into_iter().map(blank).collect();
     let mut outline = Vec::new();
     for block in run.blocks() {
-        for (cell, (shape, corners)) in block.clone().zip(run.geometry(block)?.iter()) {
+        let cells = run.geometry(block.clone())?;
+        for (place, (shape, corners)) in cells.iter().enumerate() {
             for slice in &mut slices {
-                slice.outline(shape, corners, &mut outline);
-                slice.fill(&outline, cell);
+                outline.clear();
+                if shape.dimension() == 2 {
+                    outline.extend(corners.iter().map(|&corner| slice.pixel(corner)));
+                } else {
+                    slice.section(&cells, place, corners, &mut outline);
+                }
+                slice.fill(&outline, block.start + place as u64);
             }
         }
     }
@@ -101,6 +107,22 @@ fn fine_part(centres: &[[f64; 3]], bounds: &[(f64, f64); 3]) -> Option<[(f64, f6
     is_small.then(|| middles.map(|(low, high)| ((low + high - side) / 2.0, (low + high + side) / 2.0)))
 }
 
+fn is_convex(outline: &[[f64; 2]]) -> bool {
+    let turn = |k: usize| {
+        let [a, b, c] = [k, k + 1, k + 2].map(|k| outline[k % outline.len()]);
+        (b[0] - a[0]) * (c[1] - b[1]) - (b[1] - a[1]) * (c[0] - b[0])
+    };
+    // A turn of less than this many square pixels does not show.
+    [1.0, -1.0].iter().any(|sense| (0..outline.len()).all(|k| sense * turn(k) > -1e-3))
+}
+
+/// Whether an odd number of a polygon's edges lie to the right of a point.
+fn encloses(outline: &[[f64; 2]], [x, y]: [f64; 2]) -> bool {
+    let edges = outline.iter().zip(outline.iter().cycle().skip(1));
+    let level = edges.filter(|(a, b)| (a[1] <= y) != (b[1] <= y));
+    level.filter(|(a, b)| a[0] + (y - a[1]) / (b[1] - a[1]) * (b[0] - a[0]) > x).count() % 2 == 1
+}
+
 impl Slice {
     /// Where a point is, in pixels from the top left corner.
     pub fn pixel(&self, point: [f64; 3]) -> [f64; 2] {
@@ -115,34 +137,31 @@ impl Slice {
         self.height as f64 / (top - bottom) * (right - left) / self.width as f64
     }
 
-    /// The polygon that a cell shows in the plane; empty if there is none.
-    fn outline(&self, shape: Shape, corners: &[[f64; 3]], outline: &mut Vec<[f64; 2]>) {
-        outline.clear();
-        if shape.dimension() == 2 {
-            return outline.extend(corners.iter().map(|&corner| self.pixel(corner)));
-        }
-        let height = |point: &[f64; 3]| point[self.axes[2]] - self.level;
-        if corners.iter().all(|corner| height(corner) < 0.0) {
+    /// Adds the polygon, if any, that a 3D cell shows in the plane. It is taken to be a star about its middle.
+    fn section(&self, cells: &Cells, cell: usize, corners: &[Point], outline: &mut Vec<[f64; 2]>) {
+        let height = |point: &Point| point[self.axes[2]] - self.level;
+        if corners.iter().all(|corner| (height(corner) < 0.0) == (height(&corners[0]) < 0.0)) {
             return;
         }
-        for (from, edges) in corners.iter().zip(shape.corners()).filter(|(from, _)| height(from) < 0.0) {
-            for to in edges.ends.iter().map(|&end| &corners[end as usize]).filter(|to| height(to) >= 0.0) {
-                let share = height(from) / (height(from) - height(to));
+        cells.edges(cell, |from, to| {
+            if height(&from) < 0.0 && height(&to) >= 0.0 {
+                let share = height(&from) / (height(&from) - height(&to));
                 outline.push(self.pixel([0, 1, 2].map(|axis| from[axis] + share * (to[axis] - from[axis]))));
             }
-        }
+        });
         let middle = [0, 1].map(|axis| outline.iter().map(|point| point[axis]).sum::<f64>() / outline.len() as f64);
         let angle = |point: &[f64; 2]| (point[1] - middle[1]).atan2(point[0] - middle[0]);
         outline.sort_by(|a, b| angle(a).total_cmp(&angle(b)));
     }
 
-    /// Gives `cell` the pixels whose centres lie in a convex polygon.
+    /// Gives `cell` the pixels whose centres lie in a polygon.
     fn fill(&mut self, outline: &[[f64; 2]], cell: u64) {
         // The slack closes the seams that round-off would leave between neighbours.
         let covered = |(low, high): (f64, f64), count: usize| {
             ((low - 0.5 - 1e-6).ceil() as usize).min(count)..((high + 0.5 + 1e-6).floor() as usize).min(count)
         };
         let widen = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
+        let is_convex = is_convex(outline);
         for row in covered(outline.iter().map(|point| point[1]).fold((f64::MAX, f64::MIN), widen), self.height) {
             let y = row as f64 + 0.5;
             let edges = outline.iter().zip(outline.iter().cycle().skip(1));
@@ -150,7 +169,9 @@ impl Slice {
                 edges.filter(|(a, b)| a[1] != b[1] && a[1].min(b[1]) - 1e-6 <= y && y <= a[1].max(b[1]) + 1e-6);
             let crossings = crossing.map(|(a, b)| a[0] + ((y - a[1]) / (b[1] - a[1])).clamp(0.0, 1.0) * (b[0] - a[0]));
             for column in covered(crossings.fold((f64::MAX, f64::MIN), widen), self.width) {
-                self.cells[row * self.width + column] = cell;
+                if is_convex || encloses(outline, [column as f64 + 0.5, y]) {
+                    self.cells[row * self.width + column] = cell;
+                }
             }
         }
     }

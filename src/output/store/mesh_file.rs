@@ -7,7 +7,7 @@ use super::names::{DATA, MESH};
 use super::ownership;
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Layout, Part, Reader, Value, Writer, cannot_write, lay_out};
-use crate::mesh::Shape;
+use crate::mesh::{Shape, SlabCells};
 use crate::output::Folder;
 use crate::parallel::Comm;
 
@@ -22,19 +22,35 @@ pub fn xdmf_topology(shape: Shape) -> (u64, &'static str) {
         Shape::Tetrahedron => (6, "Tetrahedron"),
         Shape::Hexahedron => (9, "Hexahedron"),
         Shape::Wedge => (8, "Wedge"),
+        Shape::Pyramid => (7, "Pyramid"),
+        Shape::Polygon => (3, "Polygon"),
+        Shape::Polyhedron => (16, "Polyhedron"),
     }
 }
 
-fn shape_of(vtk_type: u8) -> Shape {
-    Shape::from_vtk(vtk_type).expect("a cell has one of the five shapes")
+/// A cell's entries in XDMF's list of a mixed mesh. A polygon's size precedes its points. A polyhedron has the number
+/// of its faces, and each of them as a polygon.
+fn xdmf_entries(cells: &SlabCells, cell: usize, point: impl Fn(usize) -> u64, mut put: impl FnMut(u64)) {
+    let (shape, count) = (cells.shape(cell), cells.vertex_count(cell));
+    put(xdmf_topology(shape).0);
+    match shape {
+        Shape::Polygon => put(count as u64),
+        Shape::Polyhedron => put(cells.faces(cell).count() as u64),
+        _ => {}
+    }
+    (0..count).filter(|_| shape != Shape::Polyhedron).for_each(|k| put(point(k)));
+    for ring in cells.faces(cell) {
+        put(ring.len() as u64);
+        ring.iter().for_each(|&k| put(point(k as usize)));
+    }
 }
 
 /// What fixes the size of the mesh file.
 pub struct Grid<'a> {
     pub dimension: usize,
     pub total_points: u64,
-    /// The VTK type of each cell of this rank's slab.
-    pub types: &'a [u8],
+    /// This rank's slab.
+    pub cells: &'a SlabCells,
 }
 
 /// The sizes of a written mesh.
@@ -44,27 +60,80 @@ pub struct Sizes {
     pub cells: u64,
     pub points: u64,
     pub connectivity: u64,
-    /// That of all cells, unless the mesh is mixed.
+    /// How many faces the polyhedra have, counted once for each cell, and how many corners these have.
+    pub faces: u64,
+    pub face_connectivity: u64,
+    /// The length of XDMF's list of cells.
+    pub xdmf_entries: u64,
+    /// That of all cells, unless the mesh is mixed or their number of points is not fixed.
     pub shape: Option<Shape>,
 }
 
 impl Sizes {
     /// Whether point numbers and offsets fit 32 bits.
     pub fn is_narrow(&self) -> bool {
-        self.points.max(self.connectivity + self.cells) <= i32::MAX as u64
+        self.points.max(self.connectivity + self.cells).max(self.xdmf_entries) <= i32::MAX as u64
     }
 
     pub fn read(path: &Path) -> Result<Self> {
         let file = Reader::open(path)?;
         let (types, uniform) = (file.array("Types")?, file.array(XDMF_CELLS)?.shape().len() == 2);
         let first = types.rows::<u8>(0..1)?[0];
+        let count = |name| if file.has(name) { file.array(name).map(|array| array.count()) } else { Ok(0) };
         Ok(Self {
             dimension: if file.integer_attribute("/", "dimension") == Some(2) { 2 } else { 3 },
             cells: types.count(),
             points: file.array("Points")?.shape()[0],
             connectivity: file.array("Connectivity")?.count(),
+            faces: count("PolyhedronToFaces")?,
+            face_connectivity: count("FaceConnectivity")?,
+            xdmf_entries: count(XDMF_CELLS)?,
             shape: Shape::from_vtk(first).filter(|_| uniform),
         })
+    }
+
+    /// Collective.
+    fn of(comm: &Comm, Grid { dimension, total_points, cells }: Grid) -> Self {
+        let lowest = comm.min(cells.types.iter().min().map_or(i32::MAX, |&code| code.into()));
+        let highest = comm.max(cells.types.iter().max().map_or(0, |&code| code.into()));
+        let shape = Shape::from_vtk(lowest as u8).filter(|shape| lowest == highest && shape.vertex_count() > 0);
+        let total = comm.sum(cells.types.len() as u64);
+        let sum =
+            |of_cell: &dyn Fn(usize) -> usize| comm.sum((0..cells.types.len()).map(of_cell).sum::<usize>() as u64);
+        let connectivity =
+            shape.map_or_else(|| sum(&|cell| cells.vertex_count(cell)), |shape| total * shape.vertex_count() as u64);
+        let sizes = Self {
+            dimension,
+            cells: total,
+            points: total_points,
+            connectivity,
+            faces: 0,
+            face_connectivity: 0,
+            xdmf_entries: connectivity,
+            shape,
+        };
+        if shape.is_some() {
+            return sizes;
+        }
+        let entries = |cell| {
+            let mut count = 0;
+            xdmf_entries(cells, cell, |_| 0, |_| count += 1);
+            count
+        };
+        Self {
+            faces: sum(&|cell| cells.faces(cell).count()),
+            face_connectivity: sum(&|cell| cells.faces(cell).map(<[u32]>::len).sum()),
+            xdmf_entries: sum(&entries),
+            ..sizes
+        }
+    }
+
+    /// About how many bytes the file's arrays take.
+    fn bytes(&self) -> u64 {
+        let of_mixed = if self.shape.is_some() { 0 } else { self.xdmf_entries };
+        let of_faces = if self.faces > 0 { self.face_connectivity + 2 * self.faces + self.cells + 2 } else { 0 };
+        let ids = self.connectivity + self.cells + 1 + of_mixed + of_faces;
+        24 * self.points + 69 * self.cells + ids * if self.is_narrow() { 4 } else { 8 }
     }
 
     fn lay_out<Id: Value>(&self, file: &Layout) -> Result<()> {
@@ -76,7 +145,13 @@ impl Sizes {
                 let all = Part { file: file_name, array: "Connectivity", shape: vec![length], rows: 0..length };
                 file.view::<Id>(XDMF_CELLS, &[self.cells, shape.vertex_count() as u64], &[all])?
             }
-            None => file.array::<Id>(XDMF_CELLS, &[self.connectivity + self.cells])?,
+            None => file.array::<Id>(XDMF_CELLS, &[self.xdmf_entries])?,
+        }
+        if self.faces > 0 {
+            file.array::<Id>("FaceConnectivity", &[self.face_connectivity])?;
+            file.array::<Id>("FaceOffsets", &[self.faces + 1])?;
+            file.array::<Id>("PolyhedronToFaces", &[self.faces])?;
+            file.array::<Id>("PolyhedronOffsets", &[self.cells + 1])?;
         }
         file.array::<f64>("Points", &[self.points, 3])?;
         file.array::<Id>("Connectivity", &[self.connectivity])?;
@@ -93,7 +168,7 @@ impl Sizes {
 pub struct MeshFile<'a> {
     comm: &'a Comm,
     writer: Writer,
-    types: &'a [u8],
+    cells: &'a SlabCells,
     sizes: Sizes,
     arrays_written: usize,
 }
@@ -106,30 +181,19 @@ impl MeshFile<'_> {
         grid: Grid,
         fill: impl FnOnce(&mut MeshFile) -> Result<()>,
     ) -> Result<Sizes> {
-        let Grid { dimension, total_points, types } = grid;
-        let lowest = comm.min(types.iter().min().map_or(i32::MAX, |&code| code.into()));
-        let highest = comm.max(types.iter().max().map_or(0, |&code| code.into()));
-        let sizes = Sizes {
-            dimension,
-            cells: comm.sum(types.len() as u64),
-            points: total_points,
-            connectivity: comm.sum(types.iter().map(|&code| shape_of(code).vertex_count() as u64).sum()),
-            shape: (lowest == highest).then(|| shape_of(lowest as u8)),
-        };
+        let (cells, sizes) = (grid.cells, Sizes::of(comm, grid));
         let draft = Draft::shared(comm, &folder.path(MESH));
         let write = || {
             folder.on_root(|| {
                 std::fs::create_dir_all(folder.path(DATA)).map_err(|error| cannot_write(&folder.path(DATA), error))?;
-                let ids = (sizes.connectivity + sizes.cells + 1) * if sizes.shape.is_some() { 1 } else { 2 };
-                let bytes = 24 * sizes.points + 69 * sizes.cells + ids * if sizes.is_narrow() { 4 } else { 8 };
-                lay_out(draft.path(), 10, bytes, |file| match sizes.is_narrow() {
+                lay_out(draft.path(), 14, sizes.bytes(), |file| match sizes.is_narrow() {
                     true => sizes.lay_out::<i32>(file),
                     false => sizes.lay_out::<i64>(file),
                 })
             })?;
             let mut file =
-                MeshFile { comm, writer: Writer::open(comm, draft.path())?, types, sizes, arrays_written: 0 };
-            file.put("Types", sizes.cells, types)?;
+                MeshFile { comm, writer: Writer::open(comm, draft.path())?, cells, sizes, arrays_written: 0 };
+            file.put("Types", sizes.cells, &cells.types)?;
             fill(&mut file)?;
             assert_eq!(file.arrays_written, 7, "each array of the mesh is written once");
             file.writer.close()
@@ -161,29 +225,54 @@ impl MeshFile<'_> {
     }
 
     fn cells<Id: Value>(&mut self, points: impl IntoIterator<Item = u64>, id: impl Fn(u64) -> Id) -> Result<()> {
-        let shapes = self.types.iter().map(|&code| shape_of(code));
-        let (cells, count) = (self.types.len(), shapes.clone().map(Shape::vertex_count).sum());
-        if self.sizes.shape.is_some() {
-            self.writer.write_each("Connectivity", 0, count, points.into_iter().map(&id))?;
-        } else {
-            let list: Vec<Id> = points.into_iter().map(&id).collect();
-            self.writer.write("Connectivity", 0, &list)?;
-            let mut rest = &list[..];
-            let coded = shapes.clone().flat_map(|shape| {
-                let points = rest.split_off(..shape.vertex_count()).expect("each cell has its points");
-                [id(xdmf_topology(shape).0)].into_iter().chain(points.iter().copied())
-            });
-            self.writer.write_each(XDMF_CELLS, 0, count + cells, coded)?;
-        }
+        let (cells, all) = (self.cells, 0..self.cells.types.len());
         self.arrays_written += 1;
+        if let Some(count) = self.sizes.shape.map(Shape::vertex_count) {
+            self.writer.write_each("Connectivity", 0, count * all.len(), points.into_iter().map(&id))?;
+            return self.offsets("Offsets", all.map(|_| count), &id);
+        }
+        let points: Vec<u64> = points.into_iter().collect();
+        self.writer.write_each("Connectivity", 0, points.len(), points.iter().copied().map(&id))?;
+        self.offsets("Offsets", all.clone().map(|cell| cells.vertex_count(cell)), &id)?;
 
-        let mut end = self.comm.sum_before(count as u64);
-        let ends = shapes.map(|shape| {
-            end += shape.vertex_count() as u64;
+        let (mut rest, mut entries, mut face_points) = (&points[..], Vec::new(), Vec::new());
+        for cell in all.clone() {
+            let own = rest.split_off(..cells.vertex_count(cell)).expect("each cell has its points");
+            xdmf_entries(cells, cell, |k| own[k], |entry| entries.push(id(entry)));
+            face_points.extend(cells.faces(cell).flatten().map(|&k| id(own[k as usize])));
+        }
+        self.writer.write(XDMF_CELLS, 0, &entries)?;
+        if self.sizes.faces == 0 {
+            return Ok(());
+        }
+        let sizes = all.clone().flat_map(|cell| cells.faces(cell)).map(<[u32]>::len);
+        let count = sizes.clone().count();
+        self.writer.write("FaceConnectivity", 0, &face_points)?;
+        self.offsets("FaceOffsets", sizes, &id)?;
+        self.writer.write_each(
+            "PolyhedronToFaces",
+            0,
+            count,
+            (self.comm.sum_before(count as u64)..).take(count).map(&id),
+        )?;
+        self.offsets("PolyhedronOffsets", all.map(|cell| cells.faces(cell).count()), &id)
+    }
+
+    /// Writes 0, and where each of all ranks' runs ends.
+    fn offsets<Id: Value>(
+        &self,
+        name: &str,
+        runs: impl Iterator<Item = usize> + Clone,
+        id: impl Fn(u64) -> Id,
+    ) -> Result<()> {
+        let mut end = self.comm.sum_before(runs.clone().sum::<usize>() as u64);
+        let first = self.comm.is_root().then_some(0);
+        let count = first.iter().len() + runs.clone().count();
+        let ends = runs.map(|run| {
+            end += run as u64;
             end
         });
-        let first = self.comm.is_root().then_some(0);
-        self.writer.write_each("Offsets", 0, first.iter().len() + cells, first.into_iter().chain(ends).map(id))
+        self.writer.write_each(name, 0, count, first.into_iter().chain(ends).map(id))
     }
 
     /// In the order xx, yy, zz, xy, yz, xz.

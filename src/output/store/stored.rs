@@ -7,10 +7,12 @@ use super::index::CONSTANT_ARRAYS;
 use super::names::{FORMAT, INDEX, MESH};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Array, Reader, Value};
-use crate::mesh::Shape;
+use crate::mesh::{Point, Shape};
 
 /// The most rows that are in memory at once.
 const BLOCK: u64 = 1 << 16;
+/// No cell has so many corners or faces.
+const LONGEST_RUN: u64 = 1 << 20;
 
 /// The solution in a result folder.
 pub struct Stored {
@@ -31,15 +33,41 @@ pub struct CellArray {
 /// Consecutive cells, each with its own copy of its corners.
 pub struct Cells {
     shapes: Vec<Shape>,
-    corners: Vec<[f64; 3]>,
+    corners: Runs<Point>,
+    /// If there are polyhedra: where each cell's faces start, and the corners of each face.
+    faces: Option<(Vec<u64>, Runs<Point>)>,
+}
+
+/// Lists of any length, as a file has them: the first need not start at 0.
+struct Runs<T> {
+    offsets: Vec<u64>,
+    values: Vec<T>,
+}
+
+impl<T> Runs<T> {
+    fn run(&self, index: usize) -> &[T] {
+        &self.values
+            [(self.offsets[index] - self.offsets[0]) as usize..(self.offsets[index + 1] - self.offsets[0]) as usize]
+    }
 }
 
 impl Cells {
-    pub fn iter(&self) -> impl Iterator<Item = (Shape, &[[f64; 3]])> {
-        self.shapes.iter().scan(0, |end, &shape| {
-            *end += shape.vertex_count();
-            Some((shape, &self.corners[*end - shape.vertex_count()..*end]))
-        })
+    pub fn iter(&self) -> impl Iterator<Item = (Shape, &[Point])> {
+        self.shapes.iter().enumerate().map(|(cell, &shape)| (shape, self.corners.run(cell)))
+    }
+
+    /// Visits each edge of a 3D cell, by its place in the block, once in either direction.
+    pub fn edges(&self, cell: usize, mut visit: impl FnMut(Point, Point)) {
+        let corners = self.corners.run(cell);
+        for ring in self.shapes[cell].faces() {
+            (0..ring.len())
+                .for_each(|k| visit(corners[ring[k] as usize], corners[ring[(k + 1) % ring.len()] as usize]));
+        }
+        if let Some((starts, faces)) = &self.faces {
+            for ring in (starts[cell]..starts[cell + 1]).map(|face| faces.run((face - starts[0]) as usize)) {
+                (0..ring.len()).for_each(|k| visit(ring[k], ring[(k + 1) % ring.len()]));
+            }
+        }
     }
 }
 
@@ -88,19 +116,50 @@ impl Stored {
         (0..cells.div_ceil(BLOCK)).map(move |block| block * BLOCK..cells.min((block + 1) * BLOCK))
     }
 
-    pub fn geometry(&self, cells: Range<u64>) -> Result<Cells> {
-        let damaged = || Error::input("its cells are damaged").within(self.path.display());
-        let types = self.file.array("VTKHDF/Types")?.values::<u8>(cells.clone())?;
-        let shapes: Vec<_> = types.into_iter().map(Shape::from_vtk).collect::<Option<_>>().ok_or_else(damaged)?;
-        let first = self.file.array("VTKHDF/Offsets")?.values::<u64>(cells.start..cells.start + 1)?[0];
-        let count: u64 = shapes.iter().map(|shape| shape.vertex_count() as u64).sum();
-        let numbers = self.file.array("VTKHDF/Connectivity")?.values::<u64>(first..first.saturating_add(count))?;
+    fn damaged(&self) -> Error {
+        Error::input("its cells are damaged").within(self.path.display())
+    }
+
+    /// Where each of some items starts, and where the last ends.
+    fn offsets(&self, name: &str, items: Range<u64>) -> Result<Vec<u64>> {
+        let offsets =
+            self.file.array(&format!("VTKHDF/{name}"))?.values::<u64>(items.start..items.end.saturating_add(1))?;
+        let is_sound =
+            offsets.windows(2).all(|pair| pair[1].checked_sub(pair[0]).is_some_and(|run| run <= LONGEST_RUN));
+        if is_sound { Ok(offsets) } else { Err(self.damaged()) }
+    }
+
+    /// The positions of the points in these runs of an array.
+    fn corners(&self, name: &str, offsets: Vec<u64>) -> Result<Runs<Point>> {
+        let numbers =
+            self.file.array(&format!("VTKHDF/{name}"))?.values::<u64>(offsets[0]..offsets[offsets.len() - 1])?;
         let points = self.file.array("VTKHDF/Points")?;
         if points.width() != 3 {
-            return Err(damaged());
+            return Err(self.damaged());
         }
-        let corners = bytemuck::cast_vec(gather::<f64>(&points, 0, &numbers)?);
-        Ok(Cells { shapes, corners })
+        Ok(Runs { offsets, values: bytemuck::cast_vec(gather::<f64>(&points, 0, &numbers)?) })
+    }
+
+    pub fn geometry(&self, cells: Range<u64>) -> Result<Cells> {
+        let types = self.file.array("VTKHDF/Types")?.values::<u8>(cells.clone())?;
+        let shapes: Vec<_> =
+            types.into_iter().map(Shape::from_vtk).collect::<Option<_>>().ok_or_else(|| self.damaged())?;
+        let corners = self.corners("Connectivity", self.offsets("Offsets", cells.clone())?)?;
+        let fits = |(cell, shape): (usize, &Shape)| match shape.vertex_count() {
+            0 => corners.run(cell).len() > self.dimension,
+            count => corners.run(cell).len() == count,
+        };
+        if !shapes.iter().enumerate().all(fits) {
+            return Err(self.damaged());
+        }
+        let mut faces = None;
+        // We list each polyhedron's faces for it alone, in the order of the cells.
+        if shapes.contains(&Shape::Polyhedron) {
+            let starts = self.offsets("PolyhedronOffsets", cells)?;
+            let offsets = self.offsets("FaceOffsets", starts[0]..starts[shapes.len()])?;
+            faces = Some((starts, self.corners("FaceConnectivity", offsets)?));
+        }
+        Ok(Cells { shapes, corners, faces })
     }
 }
 

@@ -43,7 +43,7 @@ impl Xdmf {
         let cells = sizes.cells;
         let (topology, shape) = match sizes.shape {
             Some(shape) => (xdmf_topology(shape).1, vec![cells, shape.vertex_count() as u64]),
-            None => ("Mixed", vec![sizes.connectivity + cells]),
+            None => ("Mixed", vec![sizes.xdmf_entries]),
         };
         let list = data_item("Int", if sizes.is_narrow() { 4 } else { 8 }, &shape, MESH, XDMF_CELLS);
         let points = data_item("Float", 8, &[sizes.points, 3], MESH, "Points");

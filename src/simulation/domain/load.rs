@@ -105,7 +105,13 @@ impl Domain {
 
         let rocks = Rocks::new(case, &legend)?;
         let mut in_use = rocks.regions_in_use(comm, &piece);
+        let flat = piece.drop_flat_cells(comm).map_err(|error| in_mesh(case, error))?;
+        notes.extend((flat > 0).then(|| format!("left out {} of no volume", counted(flat, "cell"))));
         drop_inactive(comm, (case, &rocks), case.mesh.active.as_ref(), &mut piece, &mut notes)?;
+        piece.check_cells(comm).map_err(|error| in_mesh(case, error))?;
+        if case.mesh.refine > 0 {
+            piece.check_refinable(comm).map_err(|error| in_mesh(case, error))?;
+        }
         memory::require_refined(comm, case, &piece, case.mesh.refine)?;
 
         let before_partition = Instant::now();
@@ -116,6 +122,7 @@ impl Domain {
                 piece = piece.refine(comm);
                 columns.after_refining(comm, &mut piece, refinements)?;
             }
+            piece.mark_general_cells(comm);
             piece.check_cells(comm).map_err(|error| in_mesh(case, error.within("once refined")))?;
             in_use.iter_mut().zip(rocks.regions_in_use(comm, &piece)).for_each(|(before, now)| *before |= now);
             drop_inactive(comm, (case, &rocks), None, &mut piece, &mut notes)?;

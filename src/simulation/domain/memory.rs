@@ -27,6 +27,8 @@ pub fn bytes_a_cell(case: &Case, shape: Shape, parallelepipeds: bool) -> f64 {
         (Shape::Quadrilateral, _) => 700.0,
         (Shape::Hexahedron | Shape::Wedge, _) => 1300.0,
         (Shape::Tetrahedron, _) => 1400.0,
+        (Shape::Polygon, _) => 2000.0,
+        (Shape::Pyramid | Shape::Polyhedron, _) => 6000.0,
     }
 }
 
@@ -57,7 +59,10 @@ pub fn require_box(comm: &Comm, case: &Case, spec: &BoxSpec) -> Result<()> {
 
 /// Collective. Refuses a mesh that cannot fit once it is split so many times more.
 pub fn require_refined(comm: &Comm, case: &Case, piece: &Piece, times: u32) -> Result<()> {
-    let shape = comm.max(piece.shapes.iter().map(|shape| shape.to_vtk()).max().unwrap_or(0));
+    // A few general cells must not set the estimate for all.
+    let simplest = if piece.dimension == 2 { Shape::Triangle } else { Shape::Tetrahedron };
+    let shapes = piece.shapes.iter().map(|&shape| if shape.has_map() { shape } else { simplest });
+    let shape = comm.max(shapes.map(Shape::to_vtk).max().unwrap_or(0));
     let shape = Shape::from_vtk(shape).expect("some rank has a cell");
     require(comm, case, refined(piece.total_cells, shape, times), first_guess(case, shape))
 }

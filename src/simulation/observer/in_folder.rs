@@ -70,11 +70,11 @@ impl<'a> InFolder<'a> {
     /// Collective. Writes the mesh and the rock.
     fn create_solution(&self, properties: &Properties) -> Result<Solution> {
         let Self { comm, mesh, folder, order, .. } = self;
-        let types = order.types(comm, mesh);
-        let grid = Grid { dimension: mesh.dimension, total_points: mesh.total_points, types: &types };
+        let cells = order.cells(comm, mesh);
+        let grid = Grid { dimension: mesh.dimension, total_points: mesh.total_points, cells: &cells };
         Solution::create(comm, folder, grid, &self.fields(), |file| {
             file.points(&mesh.slab_points(comm))?;
-            file.connectivity(order.connectivity(comm, mesh, &types))?;
+            file.connectivity(order.connectivity(comm, mesh, &cells))?;
             file.permeability(&order.to_slab(comm, &properties.permeability, 1))?;
             file.porosity(&order.to_slab(comm, &properties.porosity, 1))?;
             file.input_cell(&order.to_slab(comm, &mesh.input_cells, 1))?;

@@ -6,6 +6,9 @@ use super::graph::{Cluster, Link, divide};
 use super::{cluster_count, face_weight};
 use crate::mesh::geometry::vector::{Bounds, dot};
 use crate::mesh::search::spatial::{Site, bisect, split};
+use crate::mesh::topology::faces::FaceIndex;
+use crate::mesh::topology::listed::{Across, ListedFace};
+use crate::mesh::topology::neighbours::joining_ring;
 use crate::mesh::topology::numbering::mix;
 use crate::mesh::topology::piece::Piece;
 use crate::parallel::Comm;
@@ -29,23 +32,42 @@ fn deal(samples: &mut [Site], sites: &mut [Site], ranks: std::ops::Range<usize>,
     deal(&mut samples[count..], &mut sites[below..], middle..ranks.end, destinations);
 }
 
+/// Collective. For each site a rank, so that each rank gets those of one block of space. `serial` gives a site's cell.
+pub fn block_of_each(comm: &Comm, mut sites: Vec<Site>, serial: impl Fn(usize) -> u64) -> Vec<u32> {
+    let one_in = comm.sum(sites.len() as u64).div_ceil(cluster_count(comm, 512));
+    let is_sample = |site: &Site| mix(serial(site.index as usize)).is_multiple_of(one_in);
+    let mut samples = comm.all_concatenate(&sites.iter().copied().filter(is_sample).collect::<Vec<_>>());
+    let mut destinations = vec![0; sites.len()];
+    deal(&mut samples, &mut sites, 0..comm.size(), &mut destinations);
+    destinations
+}
+
 /// Collective. Gives each rank the cells of one block of space, as a file's cells come in any order.
 fn gather_blocks(comm: &Comm, piece: Piece) -> Piece {
-    let mut sites = piece.sites(comm);
-    let one_in = piece.total_cells.div_ceil(cluster_count(comm, 512));
-    let is_sample = |site: &Site| mix(piece.serials[site.index as usize]).is_multiple_of(one_in);
-    let mut samples = comm.all_concatenate(&sites.iter().copied().filter(is_sample).collect::<Vec<_>>());
-    let mut destinations = vec![0; piece.count()];
-    deal(&mut samples, &mut sites, 0..comm.size(), &mut destinations);
-    drop(sites);
+    let destinations = block_of_each(comm, piece.sites(comm), |cell| piece.serials[cell]);
     piece.migrate(comm, &destinations)
+}
+
+/// A hash that the two cells of a face agree on: of its points' ids, or of the two cells that list it.
+fn side_key(piece: &Piece, cell: usize, face: usize) -> Option<u64> {
+    let of_points = |sum: u64, point: u32| sum.wrapping_add(mix(piece.point_ids[point as usize]));
+    let listed = piece.listed_faces(cell);
+    match listed.get(face).map(ListedFace::across) {
+        None => Some(piece.face_vertices(cell, face).fold(0, of_points)),
+        Some(Across::SameNodes) => Some(joining_ring(piece, cell, face).into_iter().fold(0, of_points)),
+        Some(Across::Outside) => None,
+        Some(across @ Across::InputCell(other)) => {
+            let earlier = listed[..face].iter().filter(|before| before.across() == across).count();
+            Some(mix(mix(!other).wrapping_add(mix(!piece.input_cells[cell])) ^ earlier as u64))
+        }
+    }
 }
 
 /// A face seen from one side.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 struct Side {
-    /// A hash of its points' ids. A collision would only add a link.
+    /// From [`side_key`]. A collision would only add a link.
     key: u64,
     cluster: u32,
     weight: f32,
@@ -54,8 +76,7 @@ struct Side {
 /// Pairs the sides of faces as they come. In a compact order, few wait at a time.
 #[derive(Default)]
 struct Pairing {
-    /// Each with one of its points.
-    waiting: FxHashMap<u64, (Side, u32)>,
+    waiting: FxHashMap<u64, (Side, FaceIndex)>,
     links: FxHashMap<[u32; 2], f32>,
 }
 
@@ -72,34 +93,30 @@ impl Pairing {
 
 /// Collective. The links between clusters, which are the runs of `size` sites, numbered from `first`.
 fn links(comm: &Comm, piece: &Piece, sites: &[Site], size: usize, first: u32) -> Vec<Link> {
-    let mut pairing = Pairing::default();
+    let (mut pairing, mut couplings) = (Pairing::default(), Vec::new());
     for (run, cluster) in sites.chunks(size).zip(first..) {
         for cell in run.iter().map(|site| site.index as usize) {
             // A face's coupling is its area squared over the cell's volume.
-            let (geometry, mut couplings) = (piece.cell(cell), [0.0; 6]);
-            let faces = 0..geometry.shape.faces().len();
-            for face in faces.clone() {
-                let area = geometry.face_area_vector(face);
-                couplings[face] = dot(area, area);
-            }
-            let strongest = couplings.into_iter().fold(0.0, f64::max);
-            for face in faces {
-                let ids = piece.face_vertices(cell, face).map(|point| mix(piece.point_ids[point as usize]));
-                let (key, weight) = (ids.fold(0, u64::wrapping_add), face_weight(couplings[face] / strongest));
-                let side = Side { key, cluster, weight };
+            couplings.clear();
+            couplings.extend(piece.face_areas(cell).map(|area| dot(area, area)));
+            let strongest = couplings.iter().copied().fold(0.0, f64::max);
+            for (face, coupling) in couplings.iter().enumerate() {
+                let Some(key) = side_key(piece, cell, face) else { continue };
+                let side = Side { key, cluster, weight: face_weight(coupling / strongest) };
                 if !pairing.pair(side) {
-                    pairing.waiting.insert(key, (side, piece.vertices(cell)[geometry.shape.faces()[face][0] as usize]));
+                    pairing.waiting.insert(key, (side, FaceIndex::new(cell, face)));
                 }
             }
         }
     }
     // A side that is left can have its other on a rank whose block touches this one's. The higher rank pairs them.
-    let bounds = comm.all_gather(Bounds::of(piece.points.iter().copied()));
+    let bounds = comm.all_gather(Bounds::of(piece.points.iter().copied()).padded());
     let mine = bounds[comm.rank()];
     let higher: Vec<usize> = (comm.rank() + 1..comm.size()).filter(|&rank| bounds[rank].overlaps(&mine)).collect();
     let mut letters: Vec<(usize, Vec<Side>)> = higher.into_iter().map(|rank| (rank, Vec::new())).collect();
-    for (side, point) in pairing.waiting.values() {
-        let receivers = letters.iter_mut().filter(|(rank, _)| bounds[*rank].contains(piece.points[*point as usize]));
+    for (side, face) in pairing.waiting.values() {
+        let reach = Bounds::of(piece.face_corners(face.cell(), face.face()));
+        let receivers = letters.iter_mut().filter(|(rank, _)| bounds[*rank].overlaps(&reach));
         receivers.for_each(|(_, letter)| letter.push(*side));
     }
     for side in comm.exchange(letters).into_iter().flat_map(|(_, sides)| sides) {

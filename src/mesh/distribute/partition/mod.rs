@@ -7,6 +7,8 @@ mod blocks;
 mod graph;
 mod pencils;
 
+pub use blocks::block_of_each;
+
 use crate::mesh::search::spatial::{Site, bisect};
 use crate::mesh::topology::piece::Piece;
 use crate::parallel::Comm;
@@ -46,6 +48,6 @@ impl Piece {
 
     /// Collective. The cells' centres.
     fn sites(&self, comm: &Comm) -> Vec<Site> {
-        Site::all(&self.global_bounds(comm), (0..self.count()).map(|cell| self.cell(cell).centre()))
+        Site::all(&self.global_bounds(comm), (0..self.count()).map(|cell| self.centre(cell)))
     }
 }
