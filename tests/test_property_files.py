@@ -165,6 +165,7 @@ def test_cells_that_are_left_out_need_no_value(run, refuse, tmp_path):
         ("k (mD)", "{}", {"scale": "1 mD"}),
         ("# permeability (mD)", "{}", {}),
         ("k_mD", "{}", {}),
+        ("Permeability (layer 1), mean = 1e1", "{}", {"unit": "mD"}),
         ("k, mD", "{}", {}),
         ("k (1e-3 D)", "{}", {}),
         ("INTERNAL FACTOR 0.001", "{}", {"unit": "D"}),

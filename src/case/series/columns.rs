@@ -14,6 +14,7 @@ const COUNTERS: &str =
 const SERIES_NAMES: &str = "well wells site station location loc piezometer piezo borehole bore probe sensor logger \
                             filter screen point gauge parameter variable series obs wellname wellid siteid obsname \
                             locatie put peilbuis messstelle brunnen puits pozo";
+const REMARK_NAMES: &str = "remark remarks comment comments note notes status flag quality qualifier weekday";
 const BESIDE_SERIES_NAMES: &str = "id name no nr number code";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -97,9 +98,8 @@ impl<'a> Sample<'a> {
         let are_most = |test: &dyn Fn(&str) -> bool| 2 * self.cells(column).filter(|cell| test(cell)).count() >= count;
         if count == 0 {
             Kind::Empty
-        } else if !self
-            .cells(column)
-            .any(|cell| is_value(cell) || cell.starts_with(['-', '<', '>']) || cell.starts_with(char::is_numeric))
+        } else if !self.cells(column).any(is_value)
+            && !are_most(&|cell| cell.trim_start_matches(['-', '<', '>']).starts_with(char::is_numeric))
         {
             Kind::Words
         } else if are_most(&|cell| Date::parse(cell).is_some()) {
@@ -191,16 +191,20 @@ impl<'a> Sample<'a> {
         let columns = self.of_kind(&[Kind::Numbers, Kind::TimesOfDay]);
         let first = columns.first().copied().unwrap_or(0);
         let (counts, is_headed) = (self.counts_rows(first), self.is_headed_as_counter(first));
-        let ascends = |&column: &usize| Some(column) != value && self.numbers(column).is_sorted_by(|a, b| a < b);
+        let ascends = |&column: &usize| {
+            value.is_none_or(|value| column < value) && self.numbers(column).is_sorted_by(|a, b| a < b)
+        };
         let has_other = columns.len() > 2 && columns[1..].iter().any(ascends) && (self.rows.len() > 1 || is_headed);
         let is_unnamed = self.table.name(first).is_empty();
-        if is_headed && !is_unnamed || counts && has_other && (value.is_some() || is_headed) {
+        if is_headed && !is_unnamed && columns.len() > 2
+            || counts && has_other && (is_headed || is_unnamed && value.is_some())
+        {
             return Err(format!(
                 "{} may only count the rows; say which column holds the time, with `time_column`: {}",
                 self.table.list([first]),
                 self.table.list(columns.clone())
             ));
-        } else if counts && is_headed {
+        } else if is_headed && !is_unnamed || counts && (is_headed || has_other) {
             warnings.push("the first column is read as the time, but may only count the rows; if it is the time, add time_column = 1".into());
         }
         Ok(first)
@@ -236,20 +240,25 @@ impl<'a> Sample<'a> {
             && !self.table.name(column).contains(char::is_numeric)
     }
 
-    fn label(&self, column: usize, time: usize) -> Option<Label> {
+    fn label(&self, column: usize, time: usize, value: usize) -> Option<Label> {
         let is_code =
             |cell: &str| cell.contains(char::is_numeric) && cell.contains(char::is_alphabetic) && !cell.contains(' ');
         let are_all = |test: &dyn Fn(&str) -> bool| self.rows.iter().all(|row| test(row.get(column)));
         let is_a_number_of_its_own =
-            |cell: &str| parse_number(cell.as_bytes()).is_some_and(|n| n < 0.0 || n.fract() != 0.0);
+            |cell: &str| parse_number(cell.as_bytes()).is_some_and(|n| n <= 0.0 || n.fract() != 0.0);
         if words(self.table.name(column)).last().is_some_and(|word| is_in("unit units uom eenheid einheit", word)) {
             Some(Label::Unit)
-        } else if self.is_headed_as_counter(column) && self.numbers(column).is_sorted_by(|a, b| a < b) {
-            None
-        } else if self.names_series(column) && !self.cells(column).any(is_a_number_of_its_own)
-            || are_all(&|cell| is_code(cell) && !is_value(cell))
+        } else if words(self.table.name(column)).any(|word| is_in(REMARK_NAMES, word))
+            || self.is_headed_as_counter(column) && self.numbers(column).is_sorted_by(|a, b| a < b)
         {
-            Some(Label::Series)
+            None
+        } else if self.names_series(column) && !self.cells(column).any(is_a_number_of_its_own) {
+            // After the time, numbers under `well` may be that well's own values.
+            let may_be_values =
+                self.kinds[column] == Kind::Numbers && column > time && words(self.table.name(column)).count() == 1;
+            Some(if may_be_values { Label::PerhapsSeries } else { Label::Series })
+        } else if are_all(&|cell| is_code(cell) && !is_value(cell)) {
+            Some(if column < value { Label::Series } else { Label::PerhapsSeries })
         } else {
             (self.kinds[column] == Kind::Words && column < time).then_some(Label::PerhapsSeries)
         }
@@ -281,7 +290,8 @@ impl Columns {
             let hour = quoted(table.name(hour));
             warnings.push(format!("the dates are read as midnight; for {hour} to count, write it as 14:30"));
         }
-        let mut labels: Vec<_> = others.filter_map(|column| Some((column, sample.label(column, time)?))).collect();
+        let mut labels: Vec<_> =
+            others.filter_map(|column| Some((column, sample.label(column, time, value)?))).collect();
         // Each quantity may have its column of units. The value's is the next, or else the nearest.
         let units = labels.iter().filter(|(_, label)| *label == Label::Unit).map(|(column, _)| *column);
         let own = units.min_by_key(|column| column.abs_diff(value + 1));

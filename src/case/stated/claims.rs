@@ -23,7 +23,10 @@ pub enum Claim {
 
 /// What stands in brackets to describe a column, and is no unit.
 const DESCRIPTIONS: &str = "si none na x y z xx yy zz h v horizontal vertical measured observed corrected computed \
-                            simulated mean average avg smp total effective absolute raw log utc gmt local";
+                            simulated mean average avg smp total effective absolute raw log lognormal random \
+                            isotropic free utc gmt local";
+/// After these words a power of ten describes the values, and does not multiply them.
+const STATISTICS: &str = "mean median average min max minimum maximum variance from between";
 const FRACTIONS: &str = "fraction frac v/v dec decimal dimensionless unitless";
 /// The references of levels, as in `masl`, and the water of `cmH2O`.
 const DATUMS: [&str; 16] =
@@ -67,7 +70,8 @@ fn has_multiplier(text: &str) -> bool {
         let follows_times =
             at > 0 && is_in("x", words[at - 1]) && (at < 2 || parse_number(words[at - 2].as_bytes()).is_none());
         let is_plain_number = word.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
-        is_size(word) && (follows_times || !is_plain_number)
+        let describes = is_plain_number || text.contains('=') || words[..at].iter().any(|word| is_in(STATISTICS, word));
+        is_size(word) && (follows_times || !describes)
             || word.len() > 3 && word.strip_prefix(['x', 'X']).is_some_and(is_size)
     })
 }
@@ -93,7 +97,11 @@ fn words_of(text: &str) -> Vec<&str> {
     let parts = text.split(|c: char| c.is_whitespace() || "_,;:=|\"".contains(c));
     // R writes `head (ft)` as `head..ft.`.
     let parts = parts.flat_map(|word| word.split(move |c| c == '.' && !is_number(word)));
-    parts.map(|word| word.trim_matches(['(', ')', '[', ']'])).filter(|word| !word.is_empty()).take(40).collect()
+    parts
+        .map(|word| word.trim_matches(|c| "()[]{}<>（）".contains(c)))
+        .filter(|word| !word.is_empty())
+        .take(40)
+        .collect()
 }
 
 /// The unit that some of the words of a heading spell, as in `head_ft_amsl` or `Discharge, cubic feet per second`.
@@ -145,6 +153,7 @@ fn unclear_multiplier(text: &str) -> Claim {
 pub fn of_unit(text: &str, wanted: &[Quantity]) -> Option<Claim> {
     let text = text.trim();
     let text = text.strip_prefix(['(', '[']).and_then(|rest| rest.strip_suffix([')', ']'])).unwrap_or(text).trim();
+    let text = text.strip_prefix("in ").filter(|rest| units::any_unit(rest).is_some()).unwrap_or(text);
     let lower = text.to_lowercase();
     if let Ok(unit) = units::parse_unit(text, wanted) {
         return Some(Claim::Unit { unit, factor: 1.0 });
@@ -193,13 +202,13 @@ pub fn of_heading(heading: &str, wanted: &[Quantity]) -> Vec<Claim> {
         depth += i32::from(matches!(c, '(' | '['));
     }
     claims.extend(of_unit(&bracket, wanted));
-    if has_multiplier(&name) {
+    if has_multiplier(&name) && !is_number(name.trim()) {
         claims.push(unclear_multiplier(heading));
     } else if !claims.iter().any(|claim| matches!(claim, Claim::Unit { .. })) {
         // `time/s` and `k/mD` are a name over its unit.
         let over_unit = || among_words(&name.replacen('/', " ", 1), wanted);
         let is_rate = |word: &&str| {
-            word.rsplit_once('/').is_some_and(|(_, per)| units::parse_unit(per, &[Quantity::TIME]).is_ok())
+            word.split_once('/').is_some_and(|(_, per)| units::parse_unit(per, &[Quantity::TIME]).is_ok())
         };
         let unknown = || words_of(&name).into_iter().find(is_rate).and_then(|word| of_unit(word, wanted));
         claims.extend(

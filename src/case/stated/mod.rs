@@ -63,6 +63,11 @@ pub struct Reading {
     pub warnings: Vec<String>,
 }
 
+/// Whether a text in brackets reads as `layer 1` or `MW-2` do, and not as a unit.
+fn is_description(text: &str) -> bool {
+    !text.contains('/') && !text.contains(" per ") && text.contains(|c: char| c.is_numeric() || " -".contains(c))
+}
+
 /// Whether a heading is, or has, a unit of time.
 pub fn names_unit_of_time(heading: &str) -> bool {
     claims::of_heading(heading, &[Quantity::TIME]).iter().any(|claim| matches!(claim, Claim::Unit { .. }))
@@ -89,6 +94,13 @@ impl Expected {
     fn claims(&self, labels: &Labels) -> Vec<Claim> {
         let wanted = &self.quantities[..];
         let mut claims = claims::of_heading(&labels.heading, wanted);
+        claims.retain(|claim| match claim {
+            Claim::Unknown(text) => !labels.is_prose || !is_description(text),
+            Claim::OtherKind { is_sure: false, .. } => {
+                !labels.is_prose || labels.heading.split_whitespace().count() <= 2
+            }
+            _ => true,
+        });
         claims.extend(labels.units.iter().filter_map(|text| claims::of_unit(text, wanted)));
         let of_cells = labels.cells.iter().flat_map(|cell| claims::of_heading(cell, wanted));
         claims.extend(of_cells.filter(|claim| matches!(claim, Claim::Unit { .. } | Claim::Unusable(_))));
@@ -181,12 +193,8 @@ impl Expected {
             }
             // A porosity or a multiplier has no unit, so this describes it.
             Claim::Unknown(_) if quantity == Quantity::NUMBER => None,
-            Claim::Unknown(text) if is_told => {
-                let is_description = text.contains([' ', '-']) && !text.contains('/')
-                    || text.contains(char::is_numeric) && !text.contains('/');
-                (!is_description)
-                    .then(|| format!("{} in the header is no unit that is known; the case's holds", quoted(text)))
-            }
+            Claim::Unknown(text) if is_told => (!is_description(text))
+                .then(|| format!("{} in the header is no unit that is known; the case's holds", quoted(text))),
             Claim::Unknown(text) => {
                 let reason = units::parse_unit(text, &self.quantities).err().unwrap_or_default();
                 return Err(format!(

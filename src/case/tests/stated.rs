@@ -41,6 +41,10 @@ fn units_are_found_wherever_a_file_states_them() {
         ("date,\"Level\n(ft)\"", ""),
         ("date,level (corrected)", "unit = 'ft'"),
         ("Datum,Stand\n,ft", ""),
+        ("date,level（ft）", ""),
+        ("date,level (in ft)", ""),
+        ("Datum,102\n,ft", "column = '102'"),
+        ("Pumped at 500 m3/day, well 3, 2020\ndate,level {ft}", ""),
         ("UNIT: ft\ndate,level", ""),
         ("\"TOA5\",\"CR1000\",\"1234\"\n\"TIMESTAMP\",\"Lvl\"\n\"TS\",\"ft\"\n\"\",\"Smp\"", ""),
     ] {

@@ -78,6 +78,8 @@ struct Grid<'a> {
     /// Each line that is no comment, with its index.
     plain: Vec<(usize, Cells)>,
     value_columns: Vec<usize>,
+    /// The most cells that one of the last rows has.
+    width: usize,
 }
 
 impl<'a> Grid<'a> {
@@ -89,9 +91,15 @@ impl<'a> Grid<'a> {
             share(&filled, |cell| is_value(cell)) > 0.4
         };
         let value_columns = (0..rows.iter().map(Cells::count).max().unwrap_or(0)).filter(holds_values).collect();
+        let width = rows
+            .iter()
+            .filter(|row| !row.get(0).starts_with(char::is_alphabetic))
+            .map(Cells::count)
+            .max()
+            .unwrap_or(usize::MAX);
         let plain = lines.iter().enumerate().filter(|(_, line)| comment(&line.text).is_none());
         let plain = plain.map(|(index, line)| (index, splitter.cells(&line.text))).collect();
-        Self { lines, sought, splitter, plain, value_columns }
+        Self { lines, sought, splitter, plain, value_columns, width }
     }
 
     fn is_sought(&self, name: &str) -> bool {
@@ -103,8 +111,10 @@ impl<'a> Grid<'a> {
         let own = || self.value_columns.iter().map(|&column| cells.get(column));
         let stands_for_value =
             |cell: &str| is_value(cell) || is_formula_error(cell) || cell.len() > 1 && is_missing(cell);
+        let has_word = own().any(|cell| cell.starts_with(char::is_alphabetic) && !stands_for_value(cell));
+        let is_sentence = cells.get(0).starts_with(char::is_alphabetic) && cells.filled() > self.width;
         own().any(stands_for_value)
-            && !own().any(|cell| !is_value(cell) && self.is_sought(cell))
+            && !(has_word && (is_sentence || own().any(|cell| self.is_sought(cell))))
             && !is_pandas_header(&self.lines[*index].text)
     }
 
@@ -125,8 +135,7 @@ impl<'a> Grid<'a> {
 
     /// Where in `plain` the first row is, and the first that is surely one.
     fn opening_rows(&self, last_row: usize) -> Range<usize> {
-        let has_name =
-            |(_, cells): &(usize, Cells)| cells.iter().any(|cell| !is_value(cell) && (self.sought.is_named)(cell));
+        let has_name = |(_, cells): &(usize, Cells)| cells.iter().any(self.sought.is_named);
         let named = self.plain.iter().position(has_name).filter(|_| self.sought.is_counted);
         let last = self.plain.partition_point(|(index, _)| *index < last_row);
         let from = named.map_or(0, |header| header + 1).min(last);

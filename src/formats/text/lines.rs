@@ -92,6 +92,8 @@ impl<'a> Lines<'a> {
         // Files that were joined end to end keep their byte-order marks, and DOS's mark for their end.
         if !line.text.is_ascii() || line.text.ends_with('\u{1a}') {
             line.text.retain(|c| !matches!(c, '\u{feff}' | '\u{1a}'));
+            // East Asian keyboards type wide brackets round a unit.
+            line.text = line.text.replace('（', "(").replace('）', ")");
         }
         Ok(is_line)
     }

@@ -25,6 +25,8 @@ const FIRST_ROWS: usize = 200;
 pub struct Labels {
     /// The name of the column or the array.
     pub heading: String,
+    /// The heading is a line above a list of numbers, so it may be any sentence.
+    pub is_prose: bool,
     /// What stands where a unit belongs: in a row below the heading, or in an attribute.
     pub units: Vec<String>,
     /// Other cells above the column.
@@ -122,6 +124,7 @@ impl<'a> Table<'a> {
         }
         Labels {
             heading: self.name(column).into(),
+            is_prose: false,
             units: of_column(&header.below),
             cells,
             titles: self.head.titles.clone(),

@@ -97,8 +97,12 @@ pub fn numbers(mut scanner: Scanner, request: &ArrayRequest, streams: &mut Strea
     let (mut titles, separator) = names_in(&header);
     // `k, mD` is one heading.
     titles.truncate(if titles.len() == 2 && is_unit(&titles[1]) { 1 } else { titles.len() });
-    remarks.labels =
-        Labels { heading: comment(&header).unwrap_or(&header).trim().into(), titles: above, ..Labels::default() };
+    remarks.labels = Labels {
+        heading: comment(&header).unwrap_or(&header).trim().into(),
+        is_prose: true,
+        titles: above,
+        ..Labels::default()
+    };
     // A comment with a comma may be a sentence.
     let has_columns = separator != Separator::Spaces && comment(&header).is_none();
     let titled_pairs = has_columns && separator == Separator::Comma && titles.len() == 2;
