@@ -321,8 +321,8 @@ impl Well {
 pub enum Trajectory {
     /// Through the whole mesh, at this x and y.
     Vertical([f64; 2]),
-    /// At least two points, no two neighbours equal. 3D only.
-    Path(Vec<[f64; 3]>),
+    /// One or more branches, each of at least two points, no two neighbours equal. 3D only.
+    Paths(Vec<Vec<[f64; 3]>>),
 }
 
 #[derive(Clone, Debug)]

@@ -31,6 +31,8 @@ pub struct WellReading<'a> {
     pub is_wide: bool,
     /// The skin that such a bore acts with, beyond its own, if the well is held at a pressure.
     pub excess_skin: f64,
+    /// For how long its limit has kept it from its rate, in seconds; in a steady run, 1 if it does.
+    pub missed: f64,
 }
 
 impl<'a> Flow<'a> {
@@ -114,13 +116,15 @@ impl<'a> Flow<'a> {
     }
 
     pub fn wells(&self) -> impl Iterator<Item = WellReading<'_>> {
-        self.equations.conditions.wells.list.iter().map(|well| WellReading {
+        let wells = &self.equations.conditions.wells;
+        wells.list.iter().zip(&wells.missed).map(|(well, &missed)| WellReading {
             name: &well.given.name,
             pressure: self.datum() + well.pressure(&self.model().fluid),
             reference: well.bore.reference,
             cells: well.bore.perforations.len(),
             is_wide: well.bore.added_resistance > 0.0,
             excess_skin: well.bore.excess_skin,
+            missed,
         })
     }
 
@@ -174,7 +178,11 @@ impl<'a> Flow<'a> {
                  parallelograms or parallelepipeds, so even a uniform flow is wrong in them. Use solver.quadrature = \"auto\""
             )
         });
-        unstable.chain(inconsistent).chain(self.newton.doubt.clone()).collect()
+        unstable
+            .chain(inconsistent)
+            .chain(self.newton.doubt.clone())
+            .chain(self.equations.conditions.boundaries.warnings.iter().cloned())
+            .collect()
     }
 
     pub fn effort(&self) -> Effort {

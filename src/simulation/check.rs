@@ -136,6 +136,7 @@ pub fn check(comm: &Comm, case: &Case, verbose: bool) -> Result<()> {
     let mut log = Log::new(verbose && comm.is_root());
     threads::start(comm, None);
     let domain = Domain::new(comm, case)?;
+    describe::before_set_up(&mut log, case);
     let SetUp { rocks, scheme, properties, flow, record, notes } = SetUp::new(&domain, case, Instant::now())?;
 
     describe::opening(&mut log, case, &record.summary, scheme, &notes);

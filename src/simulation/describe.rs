@@ -66,6 +66,18 @@ pub fn notes(case: &Case, properties: &Properties, flow: &Flow) -> Vec<String> {
     notes
 }
 
+/// Says what a long set-up is for, before it begins.
+pub fn before_set_up(log: &mut Log, case: &Case) {
+    const MANY_WELLS: usize = 100;
+    if case.wells.len() >= MANY_WELLS {
+        let wells = counted(case.wells.len() as u64, "well");
+        log.line(format_args!(
+            "Setting up {wells}. Each that does not follow the edges of equal bricks takes a small solve for its \
+             equivalent radii; the ranks share these."
+        ));
+    }
+}
+
 pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: Scheme, notes: &[String]) {
     log.line(format_args!("mfmfe-par {}: {}", summary.version, summary.title));
     let (ranks, threads) = (counted(summary.ranks as u64, "rank"), counted(summary.threads as u64, "thread"));

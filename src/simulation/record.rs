@@ -63,7 +63,7 @@ impl<'a> Record<'a> {
         });
         let wells = case.wells.iter().map(|well| match &well.trajectory {
             Trajectory::Vertical(at) => item(&well.name, ItemKind::Well, at),
-            Trajectory::Path(points) => item(&well.name, ItemKind::Well, &points[0]),
+            Trajectory::Paths(branches) => item(&well.name, ItemKind::Well, &branches[0][0]),
         });
         let probes = case.probes.iter().map(|probe| {
             let (name, item) = item(&probe.name, ItemKind::Probe, &probe.at[..mesh.dimension]);

@@ -40,6 +40,7 @@ pub fn run_on(domain: &Domain, case: &Case, options: &Options, observer: &mut dy
     let mut log = Log::new(options.verbose && comm.is_root());
 
     // 3. Evaluate the rock and the conditions, and set up the fluxes.
+    describe::before_set_up(&mut log, case);
     let SetUp { scheme, properties, mut flow, mut record, notes, .. } = SetUp::new(domain, case, began)?;
     record.summary.oversubscribed = threads::start(comm, options.threads);
     describe::opening(&mut log, case, &record.summary, scheme, &notes);

@@ -2,6 +2,7 @@
 
 mod derivative;
 mod graph;
+mod interval;
 mod parser;
 #[cfg(test)]
 mod tests;

@@ -9,6 +9,22 @@ use crate::case::units::Quantity;
 use crate::case::{Probe, Trajectory, Well};
 use crate::error::Result;
 
+fn length(entry: &Entry) -> Result<f64> {
+    entry.number(Quantity::LENGTH, Range::Any)
+}
+
+fn path(entry: &Entry) -> Result<Vec<[f64; 3]>> {
+    let mut points = each(&entry.list(2..=usize::MAX, "a list of two or more points [x, y, z]")?, |point| {
+        let items = point.list(3..=3, "a point [x, y, z]")?;
+        Ok([length(&items[0])?, length(&items[1])?, length(&items[2])?])
+    })?;
+    points.dedup();
+    if points.len() < 2 {
+        return Err(entry.error("the path has no length; give two different points"));
+    }
+    Ok(points)
+}
+
 impl Reader {
     pub(super) fn well(&mut self, section: &Section) -> Result<Well> {
         let pressure_key = self.pressure_key(section)?;
@@ -39,24 +55,16 @@ impl Reader {
     }
 
     fn trajectory(&mut self, section: &Section) -> Result<Trajectory> {
-        let length = |entry: &Entry| entry.number(Quantity::LENGTH, Range::Any);
-        match section.one_of(&["at", "path"])? {
+        match section.one_of(&["at", "path", "paths"])? {
             Some(("at", entry)) => {
                 let [x, y] = entry.pair("[x, y] of a vertical well (give any other a `path`)")?;
                 Ok(Trajectory::Vertical([length(&x)?, length(&y)?]))
             }
-            Some((_, entry)) => {
+            Some((key, entry)) => {
                 self.needs_dimension(3, &entry, "so a well is a point; give at = [x, y]");
-                let mut points =
-                    each(&entry.list(2..=usize::MAX, "a list of two or more points [x, y, z]")?, |point| {
-                        let items = point.list(3..=3, "a point [x, y, z]")?;
-                        Ok([length(&items[0])?, length(&items[1])?, length(&items[2])?])
-                    })?;
-                points.dedup();
-                if points.len() < 2 {
-                    return Err(entry.error("the path has no length; give two different points"));
-                }
-                Ok(Trajectory::Path(points))
+                let branches =
+                    if key == "path" { vec![entry] } else { entry.list(1..=usize::MAX, "a list of paths")? };
+                Ok(Trajectory::Paths(each(&branches, path)?))
             }
             None => Err(section.entry.error("say where it is, with at = [x, y] or path = [[x, y, z], …]")),
         }

@@ -43,7 +43,7 @@ fn a_reservoir_becomes_si() {
 
     let well = &case.wells[0];
     assert_close(well.rate.as_ref().unwrap().at_time(0.0), -500.0 * 0.158_987_3 * 850.0 / DAY);
-    assert!(matches!(&well.trajectory, Trajectory::Path(points) if points.len() == 2));
+    assert!(matches!(&well.trajectory, Trajectory::Paths(points) if points[0].len() == 2));
     assert_eq!(well.open, Some(vec![[30.0 * DAY, 90.0 * DAY], [730.5 * DAY, f64::INFINITY]]));
     assert_eq!([0.0, 30.0, 31.0, 90.0, 91.0].map(|day| well.is_open(day * DAY)), [false, false, true, true, false]);
     assert!(matches!(case.time, Time::Transient(Stepping { end, scheme: Scheme::Bdf2, .. }) if end == 366.0 * DAY));

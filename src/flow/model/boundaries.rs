@@ -1,11 +1,11 @@
 //! The case's boundaries, as a condition on each open sub-face.
 
 use super::fluid::Fluid;
-use super::select::FaceSelector;
+use super::outer_faces::{self, Assignment};
 use crate::case::{Boundary, BoundaryKind, BoundaryPressure, Case, Field, InitialState, Selection};
 use crate::error::Result;
 use crate::formats::MeshGroup;
-use crate::kernels::sums::{CHUNK, tabulate};
+use crate::kernels::sums::CHUNK;
 use crate::mesh::vector::{dot, norm, sub};
 use crate::mesh::{FaceIndex, Mesh, describe_point};
 use crate::mfmfe::{CellKinds, Condition, OpenFaces, SubFace};
@@ -22,6 +22,8 @@ pub struct Boundaries<'a> {
     pub extents: Vec<Extent>,
     /// One for each open sub-face.
     pub conditions: Vec<Condition>,
+    /// About the faces that were selected.
+    pub warnings: Vec<String>,
 }
 
 /// How much of the boundary an entry has, on all ranks.
@@ -71,22 +73,8 @@ impl<'a> Boundaries<'a> {
             kind: BoundaryKind::Pressure(BoundaryPressure::Exact),
         });
         let entries: Vec<_> = implied.into_iter().chain(case.boundaries.iter().cloned()).collect();
-        let faces = mesh.boundary_faces();
-        let mut winners = vec![None; faces.len()];
-        for (index, entry) in entries.iter().enumerate() {
-            let selector = FaceSelector::new(&entry.selection, groups, mesh.dimension, &entry.origin)?;
-            let selected = tabulate(faces.len(), |at| selector.selects(mesh, faces[at]));
-            if !comm.any(selected.contains(&true)) {
-                let [low, high] =
-                    [mesh.bounds().low, mesh.bounds().high].map(|corner| describe_point(corner, mesh.dimension));
-                return Err(entry.origin.error(format!(
-                    "this boundary selects no outer face of the mesh, which spans {low} to {high}. Check `on` and `where`: \
-                     `where` is tested at face centres, in metres; xmin to zmax are planes, so use top or bottom for a \
-                     sloping side; and a group of inner faces cannot be a boundary"
-                )));
-            }
-            winners.iter_mut().zip(selected).filter(|(_, is)| *is).for_each(|(winner, _)| *winner = Some(index as u32));
-        }
+        let (faces, Assignment { entries: winners, warnings }) =
+            (mesh.boundary_faces(), outer_faces::assign(comm, mesh, &entries, groups)?);
         let open = faces.iter().zip(&winners).filter_map(|(face, winner)| winner.map(|_| *face));
         let open = OpenFaces::new(mesh, kinds, case.mesh.thickness, open);
         let faces: Vec<_> = faces.iter().zip(winners).filter_map(|(face, winner)| Some((winner?, *face))).collect();
@@ -115,7 +103,7 @@ impl<'a> Boundaries<'a> {
             }
         }
         let conditions = vec![Condition::Outflow(0.0); open.sub_faces().len()];
-        Ok((Self { case, entries, faces, extents, conditions }, open))
+        Ok((Self { case, entries, faces, extents, conditions, warnings }, open))
     }
 
     pub fn entry_of(&self, sub_face: &SubFace) -> usize {

@@ -3,8 +3,10 @@
 pub mod boundaries;
 pub mod exact;
 pub mod fluid;
+mod outer_faces;
 pub mod rock;
 pub mod select;
+mod shortlist;
 pub mod sources;
 pub mod storage;
 

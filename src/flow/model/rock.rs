@@ -1,12 +1,15 @@
 //! The rock of each cell: its region, porosity and permeability.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::select::CellSelector;
+use super::shortlist::Shortlist;
 use crate::case::{Case, Field, FieldSource, Origin, Permeability, Rock};
 use crate::error::Result;
 use crate::formats::MeshGroup;
 use crate::kernels::sums::{sum, tabulate, update};
+use crate::mesh::vector::Bounds;
 use crate::mesh::{Mesh, Piece, Point};
 use crate::mfmfe::Medium;
 use crate::mfmfe::tensor::{self, Tensor};
@@ -22,6 +25,8 @@ const SANE: Range<f64> = 1e-40..1e20;
 #[derive(Default)]
 pub struct Legend {
     pub groups: Vec<MeshGroup>,
+    /// Of the input's cells.
+    pub bounds: Option<Bounds>,
     /// For each column of the case that holds a tensor, the columns with its components after the first.
     pub components: Vec<Range<usize>>,
 }
@@ -50,6 +55,7 @@ pub struct Rocks<'a> {
     case: &'a Case,
     pub legend: &'a Legend,
     regions: Vec<CellSelector<'a>>,
+    shortlist: Arc<Shortlist>,
 }
 
 fn fields(permeability: &Permeability) -> impl Iterator<Item = &Field> {
@@ -91,7 +97,10 @@ impl<'a> Rocks<'a> {
     pub fn new(case: &'a Case, legend: &'a Legend) -> Result<Self> {
         let regions =
             case.regions.iter().map(|region| CellSelector::new(&region.selection, &legend.groups, &region.origin));
-        let rocks = Self { case, legend, regions: regions.collect::<Result<_>>()? };
+        let regions: Vec<CellSelector> = regions.collect::<Result<_>>()?;
+        let reaches: Vec<_> = regions.iter().map(CellSelector::reach).collect();
+        let shortlist = Arc::new(Shortlist::new(&reaches, &legend.bounds.expect("the mesh has been read")));
+        let rocks = Self { case, legend, regions, shortlist };
         for rock in rocks.all() {
             if let Permeability::Scalar { field, anisotropy: Some(_) } = &rock.permeability
                 && !rocks.more_components(field).is_empty()
@@ -112,7 +121,16 @@ impl<'a> Rocks<'a> {
     /// The place of a cell's rock in [`Self::all`].
     #[inline]
     pub fn index(&self, piece: &Piece, cell: usize) -> usize {
-        self.regions.iter().rposition(|region| region.selects(piece, cell)).map_or(0, |region| region + 1)
+        if self.regions.is_empty() {
+            return 0;
+        }
+        let selects = |region: usize| self.regions[region].selects(piece, cell);
+        Shortlist::last(self.candidates(piece, cell), selects).map_or(0, |region| region + 1)
+    }
+
+    #[inline]
+    fn candidates(&self, piece: &Piece, cell: usize) -> impl Iterator<Item = &[u32]> {
+        self.shortlist.of(piece.groups.get(cell).copied(), move || piece.centre(cell))
     }
 
     #[inline]
@@ -196,7 +214,19 @@ impl<'a> Rocks<'a> {
 
     /// Collective. For each region, whether it selects a cell.
     pub fn regions_in_use(&self, comm: &Comm, piece: &Piece) -> Vec<bool> {
-        self.regions.iter().map(|region| comm.any((0..piece.count()).any(|cell| region.selects(piece, cell)))).collect()
+        let (mut in_use, mut unused) = (vec![0_u64; self.regions.len()], self.regions.len());
+        for cell in 0..piece.count() {
+            if unused == 0 {
+                break;
+            }
+            for region in self.candidates(piece, cell).flatten().map(|&region| region as usize) {
+                if in_use[region] == 0 && self.regions[region].selects(piece, cell) {
+                    (in_use[region], unused) = (1, unused - 1);
+                }
+            }
+        }
+        comm.max_each(&mut in_use);
+        in_use.into_iter().map(|flag| flag == 1).collect()
     }
 
     fn permeability_origin(&self, piece: &Piece, cell: usize) -> &'a Origin {

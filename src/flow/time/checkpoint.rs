@@ -46,6 +46,7 @@ impl Flow<'_> {
             ("datum".into(), vec![fluid.datum]),
             ("is_steady".into(), vec![self.is_steady.into()]),
             ("goal".into(), self.goal()),
+            ("missed_rates".into(), self.equations.conditions.wells.missed.clone()),
         ]);
         self.each_number(|name, values| _ = numbers.insert(name.into(), values.to_vec()));
         let states = std::iter::once(self.equations.pseudo()).chain(self.earlier.iter().map(Vec::as_slice));
@@ -77,6 +78,9 @@ impl Flow<'_> {
         self.initial =
             self.tracks_change().then(|| fields.remove(INITIAL).unwrap_or_else(|| self.pressures().to_vec()));
         self.clock().keep_only(earlier_states);
+        // A checkpoint of version 0.1.0 lacks these.
+        let missed = numbers.get("missed_rates").into_iter().flatten();
+        self.equations.conditions.wells.missed.iter_mut().zip(missed).for_each(|(own, saved)| *own = *saved);
         let is_asked_the_same = !self.clock().has_pending_change() && numbers.get("goal") == Some(&self.goal());
         self.is_steady = is_asked_the_same && single("is_steady") == Some(1.0);
         Ok(())

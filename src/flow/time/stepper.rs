@@ -134,6 +134,7 @@ impl<'a> Flow<'a> {
             self.budget.read_rates(equations, 0.0);
             if self.clock.is_none() {
                 self.budget.add(equations, &residual, 0.0, Weights::STEADY);
+                equations.conditions.wells.book(1.0);
                 self.measure_errors()?;
             }
         } else {
@@ -236,6 +237,7 @@ impl<'a> Flow<'a> {
             return Ok(Attempt::Inexact);
         }
         self.book(step, start, &residual);
+        self.equations.conditions.wells.book(step.dt);
         Ok(Attempt::Taken)
     }
 

@@ -90,6 +90,11 @@ impl Well<'_> {
         self.mode == Mode::Pressure && self.target.is_some_and(|target| (self.rate / target - 1.0).abs() < SAME_RATE)
     }
 
+    /// Whether its limit keeps it from its rate.
+    fn misses_rate(&self) -> bool {
+        self.live_limit().is_some() && self.mode != Mode::Rate && !self.has_whole_rate_at_limit()
+    }
+
     /// How far `ψ` must move in all its cells for the well to come to its limit, if it comes there when they drift
     /// with the sign of their `net_inflow`. A well at its rate does if it drives that drift, and a stalled one if it
     /// would oppose it.
@@ -129,6 +134,8 @@ pub struct Inflow {
 
 pub struct Wells<'a> {
     pub list: Vec<Well<'a>>,
+    /// For how many seconds each well's limit has kept it from its rate. A steady state counts as one.
+    pub missed: Vec<f64>,
     inflows: Vec<Inflow>,
 }
 
@@ -146,7 +153,7 @@ impl<'a> Wells<'a> {
             rate: 0.0,
             weighted_cells: 0.0,
         };
-        Self { list: given.iter().zip(bores).map(well).collect(), inflows: Vec::new() }
+        Self { list: given.iter().zip(bores).map(well).collect(), missed: vec![0.0; given.len()], inflows: Vec::new() }
     }
 
     /// Takes the controls of the step that ends at `t`.
@@ -171,6 +178,15 @@ impl<'a> Wells<'a> {
         let mut sums: Vec<f64> = self.list.iter().map(weigh).collect();
         comm.sum_each(&mut sums);
         self.list.iter_mut().zip(sums).for_each(|(well, sum)| well.solve(fluid, sum));
+    }
+
+    /// Counts a step of this length, which ended in the present state.
+    pub fn book(&mut self, seconds: f64) {
+        self.missed
+            .iter_mut()
+            .zip(&self.list)
+            .filter(|(_, well)| well.misses_rate())
+            .for_each(|(missed, _)| *missed += seconds);
     }
 
     /// Notes the state from which a solve starts.

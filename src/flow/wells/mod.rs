@@ -2,5 +2,6 @@
 
 pub mod controls;
 pub mod equivalent_radius;
+mod legs;
 pub mod peaceman;
 pub mod perforations;

@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
 use super::equivalent_radius::{self, Leg, Perforated};
+use super::legs::legs;
 use super::peaceman::{Stretch, covariance};
 use crate::case::{Trajectory, Well};
 use crate::error::Result;
@@ -68,7 +69,10 @@ struct Vertex {
 
 /// A well in the mesh.
 struct Traced {
+    /// The two ends of each leg in turn.
     path: Vec<Point>,
+    /// The middle of the first perforation.
+    head: Point,
     /// In the path's order.
     found: Vec<Found>,
     /// Those of the perforated cells, by serial.
@@ -100,7 +104,7 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<Trace
     let path = match well.trajectory {
         Trajectory::Vertical([x, y]) if mesh.dimension == 2 => vec![[x, y, 0.0], [x, y, medium.thickness]],
         Trajectory::Vertical([x, y]) => vec![[x, y, bounds.high[2]], [x, y, bounds.low[2]]],
-        Trajectory::Path(ref points) => points.clone(),
+        Trajectory::Paths(ref branches) => legs(branches, well.radius).concat(),
     };
     let crossings: Vec<Crossing> = if mesh.dimension == 2 {
         let found = locate(comm, mesh, std::iter::once((path[0], &well.origin)))?.into_iter();
@@ -128,7 +132,8 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<Trace
         middle: scale(add(from, to), 0.5),
         vector: sub(to, from),
     });
-    let mut found = comm.all_concatenate(&mine.collect::<Vec<_>>());
+    // The odd parts of the path only lead from one leg to the next.
+    let mut found = comm.all_concatenate(&mine.filter(|found| found.leg % 2 == 0).collect::<Vec<_>>());
     found.sort_by(|a, b| a.along.total_cmp(&b.along));
     if found.is_empty() {
         let [low, high] = [bounds.low, bounds.high].map(|corner| describe_point(corner, mesh.dimension));
@@ -144,7 +149,13 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<Trace
     });
     let mut vertices = comm.all_concatenate(&vertices.collect::<Vec<_>>());
     vertices.sort_by_key(|vertex| vertex.serial);
-    Ok(Traced { path, found, vertices })
+    // The first leg may have been extended backwards, by a branch that runs the other way.
+    let start = if let Trajectory::Paths(branches) = &well.trajectory { branches[0][0] } else { path[0] };
+    let from_start = |middle: &Point| norm(sub(*middle, start));
+    let of_first_leg = found.iter().take_while(|own| own.leg == found[0].leg).map(|own| own.middle);
+    let nearest = of_first_leg.min_by(|a, b| from_start(a).total_cmp(&from_start(b)));
+    let head = nearest.filter(|_| start != path[0]).unwrap_or(found[0].middle);
+    Ok(Traced { path, head, found, vertices })
 }
 
 /// Collective. The bore of each well.
@@ -164,17 +175,18 @@ pub fn bores(comm: &Comm, mesh: &Mesh, wells: &[Well], medium: &Medium, fluid: &
         }
     }
     let factors = equivalent_radius::factors(comm, mesh, medium.scheme, &legs)?;
-    let bore = |(well, Traced { found, .. }): (usize, &Traced)| {
+    let bore = |(well, traced @ Traced { found, .. }): (usize, &Traced)| {
         let factor = |found: &Found| factors.get(&(*numbers.get(&(well, found.leg))?, found.serial)).copied();
         let factors: Vec<f64> = found.iter().map(|found| factor(found).unwrap_or(1.0)).collect();
-        Bore::new(mesh.dimension, &wells[well], found, &factors, fluid)
+        Bore::new(mesh.dimension, &wells[well], traced, &factors, fluid)
     };
     traced.iter().enumerate().map(bore).collect()
 }
 
 impl Bore {
     /// `factors` multiply the stretches' radii.
-    fn new(dimension: usize, well: &Well, found: &[Found], factors: &[f64], fluid: &Fluid) -> Result<Self> {
+    fn new(dimension: usize, well: &Well, traced: &Traced, factors: &[f64], fluid: &Fluid) -> Result<Self> {
+        let found = &traced.found;
         let stretches: Vec<_> =
             found.iter().map(|found| Stretch::new(&found.covariance, &found.permeability, found.vector)).collect();
         let resistance = |at: usize, factor: f64| (factor * stretches[at].radius / well.radius).ln() + well.skin;
@@ -194,7 +206,7 @@ impl Bore {
         // A given rate lets added skin be taken out of the pressure again. At a given pressure that would be unstable.
         let least = resistances.iter().copied().fold(LEAST_RESISTANCE, f64::min);
         let added_skin = if well.pressure.is_none() { LEAST_RESISTANCE - least } else { 0.0 };
-        let mut reference = found[0].middle;
+        let mut reference = traced.head;
         reference[2] = if dimension == 2 { 0.0 } else { well.reference_z.unwrap_or(reference[2]) };
 
         let (mut perforations, mut places) = (Vec::<Perforation>::new(), FxHashMap::default());

@@ -1,4 +1,5 @@
 //! Finding the cells at a point or along a path.
 
+mod cover;
 pub mod locate;
 pub mod spatial;

@@ -92,6 +92,17 @@ fn check_rock_is_complete(comm: &Comm, case: &Case, rocks: &Rocks, piece: &Piece
     piece.refuse_first(comm, piece.count(), |cell| rocks.index(piece, cell) == 0, message)
 }
 
+/// Collective. The warning for a mesh whose cells are not all joined by faces.
+fn unconnected_parts(comm: &Comm, case: &Case, mesh: &Mesh) -> Option<String> {
+    let (count, part_of) = Some(mesh.components(comm)).filter(|(count, _)| *count > 1)?;
+    let [one, other] = [0, 1].map(|part| mesh.name_first(comm, mesh.owned, |cell| part_of[cell] == part));
+    Some(format!(
+        "{}: the active cells form {count} unconnected parts: no face leads from {} to {}. If they are meant to touch, \
+         make them share nodes, or leave fewer cells out",
+        case.mesh.origin, one?, other?
+    ))
+}
+
 impl Domain {
     /// Collective.
     pub fn new(comm: &Comm, case: &Case) -> Result<Self> {
@@ -102,6 +113,7 @@ impl Domain {
         let input_cells = piece.total_cells;
         let (mut columns, components) = Columns::read(comm, case, &mut piece, Place::Slab, &mut notes)?;
         legend.components = components;
+        legend.bounds = Some(piece.global_bounds(comm));
 
         let rocks = Rocks::new(case, &legend)?;
         let mut in_use = rocks.regions_in_use(comm, &piece);
@@ -128,7 +140,7 @@ impl Domain {
             drop_inactive(comm, (case, &rocks), None, &mut piece, &mut notes)?;
         }
         columns.check_finite(comm, &piece)?;
-        let warnings = columns.warnings(comm, &piece);
+        let mut warnings = columns.warnings(comm, &piece);
         if let Some((region, _)) = case.regions.iter().zip(in_use).find(|(_, in_use)| !in_use) {
             return Err(region.origin.error(
                 "this region selects no cell. Check `on` and `where`, which is tested at cell centres, in metres",
@@ -141,6 +153,7 @@ impl Domain {
         if !matches!(case.mesh.source, MeshSource::Box { map: None, .. }) {
             mesh.check_conforming(comm).map_err(|error| in_mesh(case, error))?;
         }
+        warnings.extend(unconnected_parts(comm, case, &mesh));
         columns.sample(&mut mesh.piece);
         seconds.mesh = start.elapsed().as_secs_f64() - seconds.partition;
         Ok(Self { comm: comm.clone(), mesh, legend, notes, warnings, seconds, input_cells })
