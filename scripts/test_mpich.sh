@@ -22,7 +22,12 @@ export MFMFE_BINARY=$CARGO_TARGET_DIR/debug/mfmfe-par
 
 # The tests call the launcher `mpirun`.
 mkdir -p "$CARGO_TARGET_DIR/bin"
-printf '#!/bin/sh\nexec mpiexec.hydra -launcher fork "$@"\n' >"$CARGO_TARGET_DIR/bin/mpirun"
+cc -shared -fPIC -o "$CARGO_TARGET_DIR/bin/yield.so" tests/yield.c -ldl
+cat >"$CARGO_TARGET_DIR/bin/mpirun" <<'END'
+#!/bin/sh
+export LD_PRELOAD="${LD_PRELOAD:+$LD_PRELOAD:}${0%/*}/yield.so"
+exec mpiexec.hydra -launcher fork "$@"
+END
 chmod +x "$CARGO_TARGET_DIR/bin/mpirun"
 export PATH=$CARGO_TARGET_DIR/bin:$PATH
 
