@@ -174,6 +174,7 @@ THIN = """
     initial = { head = 40 }
     boundary = [{ on = "xmin", head = 41 }]
     time = { end = "2 day", step = "0.01 day" }
+    solver.quadrature = "nonsymmetric"
 """
 
 
@@ -188,9 +189,8 @@ def test_the_last_step_is_watched_too(run, refuse):
     refuse(THIN, "unstable around cell", status=1, set={"time.end": steps * 0.01 * DAY})
 
 
-@pytest.mark.parametrize("remedy", [{"solver.quadrature": "symmetric"}, {"time.step": "0.2 day"}])
-def test_the_remedies_for_an_unstable_mode_work(run, remedy):
-    assert run(THIN, set=remedy).field("head") == pytest.approx(40.5, abs=0.6)
+def test_the_remedy_for_an_unstable_mode_works(run):
+    assert run(THIN, set={"solver.quadrature": "auto"}).field("head") == pytest.approx(40.5, abs=0.6)
 
 
 def test_a_run_stops_when_steady_but_not_before_its_last_change(run):

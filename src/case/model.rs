@@ -30,6 +30,9 @@ pub struct Case {
     pub rock_lacks: Option<Error>,
     /// The later region wins.
     pub regions: Vec<Region>,
+    /// What the components of every rock's tensor refer to.
+    pub axes: Axes,
+    pub barriers: Vec<Barrier>,
     pub initial: Initial,
     /// The later entry wins.
     pub boundaries: Vec<Boundary>,
@@ -180,6 +183,44 @@ pub struct Rock {
     pub reference_pressure: f64,
     /// Groundwater terms only: `Ss / (rho g)` in 1/Pa. The pore fraction is `porosity + storage p`.
     pub storage: Option<Field>,
+    /// The share of a cell's thickness that is this rock. The rest neither stores fluid nor lets it flow along the layer.
+    pub net_to_gross: Option<Field>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Axes {
+    Global,
+    /// Along and across each cell's layer, as the key at this place asks.
+    Layers(Origin),
+}
+
+/// Inner faces that resist flow. Several on one face act in series.
+#[derive(Clone, Debug)]
+pub struct Barrier {
+    pub origin: Origin,
+    pub name: Option<String>,
+    pub faces: BarrierFaces,
+    /// Narrows those faces. It is tested at their centres.
+    pub condition: Option<Formula>,
+    pub strength: BarrierStrength,
+}
+
+#[derive(Clone, Debug)]
+pub enum BarrierFaces {
+    /// Groups of faces.
+    On(Vec<GroupName>),
+    /// Two groups of cells, or regions.
+    Between([GroupName; 2]),
+    /// The faces that part cell centres across this line on the map. It has at least two points.
+    Along(Vec<[f64; 2]>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum BarrierStrength {
+    /// Of each face's transmissibility.
+    Multiplier(f64),
+    /// In 1/s: the barrier's conductivity over its thickness.
+    Leakance(f64),
 }
 
 /// In m². Tensors are in the order xx, yy, zz, xy, yz, xz.
@@ -382,6 +423,8 @@ pub struct Solver {
     /// Of the key `quadrature`.
     pub origin: Origin,
     pub quadrature: Quadrature,
+    /// Eclipse's fluxes, instead of multipoint ones.
+    pub is_two_point: bool,
     pub tolerance: f64,
     pub preconditioner: Preconditioner,
     /// Of one step.

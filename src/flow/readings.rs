@@ -128,6 +128,14 @@ impl<'a> Flow<'a> {
         })
     }
 
+    /// Collective. The mass rate across each named barrier.
+    pub fn barrier_rates(&self) -> Vec<(&str, f64)> {
+        let (Model { comm, mesh, method, gauges, .. }, state) = (self.model(), self.equations.state());
+        let mut rates: Vec<f64> = gauges.iter().map(|gauge| method.flux_through(mesh, state, &gauge.faces)).collect();
+        comm.sum_each(&mut rates);
+        gauges.iter().map(|gauge| gauge.name.as_str()).zip(rates).collect()
+    }
+
     pub fn probe_pressures(&self) -> impl Iterator<Item = f64> {
         self.probes.pressures.iter().map(|pressure| self.datum() + pressure)
     }
@@ -178,11 +186,9 @@ impl<'a> Flow<'a> {
                  parallelograms or parallelepipeds, so even a uniform flow is wrong in them. Use solver.quadrature = \"auto\""
             )
         });
-        unstable
-            .chain(inconsistent)
-            .chain(self.newton.doubt.clone())
-            .chain(self.equations.conditions.boundaries.warnings.iter().cloned())
-            .collect()
+        let of_case = self.equations.conditions.boundaries.warnings.iter().cloned().chain(self.dip.clone());
+        let of_run = self.newton.doubt.clone().into_iter().chain(self.bounds.warning(self.case));
+        of_case.chain(unstable).chain(inconsistent).chain(of_run).collect()
     }
 
     pub fn effort(&self) -> Effort {

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::model::Model;
+use super::model::barriers;
 use super::model::boundaries::Boundaries;
 use super::model::exact::Exact;
 use super::model::fluid::Fluid;
@@ -31,7 +32,10 @@ pub fn choose_scheme(comm: &Comm, case: &Case, mesh: &Mesh) -> Result<Scheme> {
         Quadrature::Symmetric => Some(Rule::Symmetric),
         Quadrature::Nonsymmetric => Some(Rule::NonSymmetric),
     };
-    Scheme::choose(comm, mesh, wanted).map_err(|error| error.within(&case.solver.origin))
+    // Two-point fluxes have no quadrature rule.
+    let is_two_point = case.solver.is_two_point;
+    let scheme = Scheme::choose(comm, mesh, wanted.filter(|_| !is_two_point));
+    Ok(Scheme { is_two_point, ..scheme.map_err(|error| error.within(&case.solver.origin))? })
 }
 
 /// Collective. The owned cells' initial pressures, where the case gives them as a field.
@@ -81,17 +85,18 @@ pub fn equations<'a>(
     let at_corners =
         scheme.rule == Rule::Symmetric && !scheme.is_two_point && rocks.differs_at_corners(comm, mesh, permeability)?;
     let at_corner = |cell, point| rocks.at_corner(mesh, cell, point);
-    let barriers = Barriers::default();
     let medium = Medium {
         scheme,
         permeability,
         at_corner: at_corners.then_some(&at_corner as _),
-        barriers: &barriers,
+        barriers: &Barriers::default(),
         viscosity: case.fluid.viscosity,
         thickness,
         gravity: case.fluid.gravity,
     };
     let kinds = CellKinds::new(comm, mesh, &medium);
+    let (barriers, gauges) = barriers::evaluate(comm, case, mesh, rocks, &medium)?;
+    let medium = Medium { barriers: &barriers, ..medium };
     let (mut boundaries, open) = Boundaries::new(comm, case, mesh, &kinds, groups)?;
     let initial = initial_field(comm, case, mesh, exact)?;
     let fluid = Fluid::new(case, datum(comm, case, mesh, (&mut boundaries, &open), initial.as_deref())?);
@@ -139,6 +144,7 @@ pub fn equations<'a>(
         rocks: rocks.clone(),
         scheme,
         barriers,
+        gauges,
     };
     let floating = Floating::new(case, &model, &wells);
     let mut equations = Equations::new(model, Conditions { boundaries, sources, wells }, floating);

@@ -19,7 +19,7 @@ use super::two_point::TwoPoint;
 use super::vertex::blocks::Blocks;
 use crate::error::Result;
 use crate::mesh::vector::{dot, norm, scale, sub};
-use crate::mesh::{Mesh, Point};
+use crate::mesh::{FaceIndex, Mesh, Point};
 use crate::parallel::Comm;
 
 /// All that is constant in time about the fluxes of one rank's cells.
@@ -226,6 +226,22 @@ impl Method {
     /// Shows `visit` the fluxes of one owned cell.
     pub fn with_fluxes(&self, mesh: &Mesh, state: State, cell: usize, mut visit: impl FnMut(Fluxes)) {
         self.each_cell(mesh, state)(cell..cell + 1, &mut Vec::new(), &mut |_, fluxes| visit(fluxes));
+    }
+
+    /// The sum of the outward fluxes of some faces of owned cells, which are sorted.
+    pub fn flux_through(&self, mesh: &Mesh, state: State, faces: &[FaceIndex]) -> f64 {
+        /// Cells this close in their order are treated in one run.
+        const NEAR: u32 = 256;
+        let (each_cell, mut corners, mut total) = (self.each_cell(mesh, state), Vec::new(), 0.0);
+        for near in faces.chunk_by(|a, b| a.cell / (NEAR * NEAR) == b.cell / (NEAR * NEAR) && b.cell - a.cell < NEAR) {
+            let mut faces = near.iter().peekable();
+            each_cell(near[0].cell()..near[near.len() - 1].cell() + 1, &mut corners, &mut |cell, fluxes| {
+                while let Some(face) = faces.next_if(|face| face.cell() == cell) {
+                    total += fluxes.through(mesh.shape(cell), face.face());
+                }
+            });
+        }
+        total
     }
 
     /// The mean mass flux in each owned cell, times its thickness, and times `factor(cell)`.

@@ -82,6 +82,9 @@ pub fn row(case: &Case, dimension: usize, flow: &Flow, before: Iterations) -> Ro
     for (probe, pressure) in case.probes.iter().zip(flow.probe_pressures()) {
         row.add_level(&format!("{}.", probe.name), Level::new(case, dimension, pressure, || probe.at));
     }
+    for (name, rate) in flow.barrier_rates() {
+        row.add(format!("{name}.rate"), rate);
+    }
     if !unnamed.is_empty() {
         row.add("unnamed_rate", unnamed.iter().map(|&index| budget.rates[index]).sum());
         row.add("unnamed_cumulative", unnamed.into_iter().map(cumulative).sum());

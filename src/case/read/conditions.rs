@@ -14,14 +14,18 @@ use crate::error::Result;
 
 const AT_REST: &str = "in groundwater terms a uniform `head` is at rest; give that instead";
 
+pub fn group_name(entry: &Entry) -> Result<GroupName> {
+    match entry.value() {
+        Value::Integer(number) => Ok(GroupName::Number(*number)),
+        _ => entry.name().map(GroupName::Name),
+    }
+}
+
 impl Reader {
-    fn selection(&mut self, section: &Section) -> Result<Selection> {
+    pub(super) fn selection(&mut self, section: &Section) -> Result<Selection> {
         let groups = section.read("on", |entry| match &entry.items()[..] {
             [] => Err(entry.expected("at least one name")),
-            items => each(items, |item| match item.value() {
-                Value::Integer(number) => Ok(GroupName::Number(*number)),
-                _ => item.name().map(GroupName::Name),
-            }),
+            items => each(items, group_name),
         })?;
         let condition = section.read("where", |entry| self.condition(entry))?;
         Ok(Selection { groups: groups.unwrap_or_default(), condition })

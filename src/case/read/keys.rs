@@ -5,11 +5,11 @@ use crate::case::text::{nearest, suggestion};
 pub type Keys = &'static [&'static str];
 
 pub const TOP: Keys = &[
-    "title", "mesh", "fluid", "rock", "region", "initial", "boundary", "source", "well", "probe", "time", "solver",
-    "output", "exact",
+    "title", "mesh", "fluid", "rock", "region", "barrier", "initial", "boundary", "source", "well", "probe", "time",
+    "solver", "output", "exact",
 ];
 /// The sections that may be given many times.
-pub const LISTS: Keys = &["region", "boundary", "source", "well", "probe"];
+pub const LISTS: Keys = &["region", "barrier", "boundary", "source", "well", "probe"];
 
 pub const MESH: Keys = &[
     "cells",
@@ -37,6 +37,8 @@ pub const ROCK: Keys = &[
     "reference_pressure",
     "conductivity",
     "specific_storage",
+    "net_to_gross",
+    "axes",
 ];
 pub const REGION: Keys = &[
     "name",
@@ -49,7 +51,9 @@ pub const REGION: Keys = &[
     "reference_pressure",
     "conductivity",
     "specific_storage",
+    "net_to_gross",
 ];
+pub const BARRIER: Keys = &["name", "on", "between", "along", "where", "multiplier", "leakance"];
 /// The components come first, in the order of a stored tensor.
 pub const TENSOR: Keys = &["xx", "yy", "zz", "xy", "yz", "xz", "unit", "scale"];
 pub const INITIAL: Keys = &["pressure", "head", "hydrostatic", "steady"];
@@ -63,7 +67,7 @@ pub const PROBE: Keys = &["name", "at", "observations"];
 pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
 pub const TIME: Keys = &["end", "step", "start", "steady", "stop_when_steady", "scheme", "tolerance", "max_step"];
 pub const SOLVER: Keys =
-    &["quadrature", "tolerance", "preconditioner", "max_newton_iterations", "max_linear_iterations"];
+    &["flux", "quadrature", "tolerance", "preconditioner", "max_newton_iterations", "max_linear_iterations"];
 pub const OUTPUT: Keys = &["every", "interval", "times", "fields", "checkpoint_every", "checkpoint_interval"];
 pub const EXACT: Keys = &["pressure", "head"];
 pub const FIELD: Keys = &[
@@ -86,11 +90,12 @@ pub const FIELD: Keys = &[
 ];
 pub const LOGNORMAL: Keys = &["median", "variance", "range", "smoothness", "seed"];
 
-pub const SECTIONS: [(&str, Keys); 13] = [
+pub const SECTIONS: [(&str, Keys); 14] = [
     ("[mesh]", MESH),
     ("[fluid]", FLUID),
     ("[rock]", ROCK),
     ("[[region]]", REGION),
+    ("[[barrier]]", BARRIER),
     ("[initial]", INITIAL),
     ("[[boundary]]", BOUNDARY),
     ("[[source]]", SOURCE),
@@ -103,7 +108,7 @@ pub const SECTIONS: [(&str, Keys); 13] = [
 ];
 
 /// The words of other programs and of textbooks, with ours.
-const SYNONYMS: [(&str, Keys); 22] = [
+const SYNONYMS: [(&str, Keys); 24] = [
     ("mesh", &["grid", "domain"]),
     ("boundary", &["bc", "boundaries"]),
     ("cells", &["nx", "ny", "nz", "n", "resolution"]),
@@ -114,6 +119,8 @@ const SYNONYMS: [(&str, Keys); 22] = [
     ("density", &["rho"]),
     ("viscosity", &["mu"]),
     ("porosity", &["phi"]),
+    ("net_to_gross", &["ntg"]),
+    ("barrier", &["fault", "faults", "barriers", "hfb"]),
     ("permeability", &["k"]),
     ("conductivity", &["hydraulic_conductivity", "transmissivity"]),
     ("specific_storage", &["ss", "storage", "storativity"]),

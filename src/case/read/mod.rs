@@ -1,5 +1,6 @@
 //! From the tree of keys to a [`Case`]. A key that is unknown, or does not apply where it stands, is refused.
 
+mod barriers;
 mod conditions;
 mod entry;
 mod fields;
@@ -73,6 +74,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let fluid = top.section("fluid", keys::FLUID)?;
     let rock = top.section("rock", keys::ROCK)?;
     let regions = top.sections("region", keys::REGION)?;
+    let barriers = top.sections("barrier", keys::BARRIER)?;
     let initial = top.section("initial", keys::INITIAL)?;
     let boundaries = top.sections("boundary", keys::BOUNDARY)?;
     let sources = top.sections("source", keys::SOURCE)?;
@@ -88,6 +90,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let time = reader.time(&time)?;
     let has_gravity = fluid.get("gravity").is_some();
     let (fluid, groundwater) = reader.fluid(&fluid, rock::is_groundwater(&rock, &regions)?)?;
+    let axes = rock::axes(&rock)?;
     let (rock, regions) = reader.rocks(&rock, &regions, &fluid)?;
     let exact = exact.map(|section| reader.exact(&section)).transpose()?;
     let initial = reader.initial(&initial, has_gravity, exact.is_some())?;
@@ -99,6 +102,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         sources: each(&sources, |section| reader.source(section))?,
         wells: each(&wells, |section| reader.well(section))?,
         probes: each(&probes, |section| reader.probe(section))?,
+        barriers: each(&barriers, |section| reader.barrier(section))?,
         solver: run::solver(&solver)?,
         output: reader.output(&output)?,
         mesh,
@@ -107,6 +111,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         rock,
         rock_lacks: reader.rock_lacks,
         regions,
+        axes,
         initial,
         time,
         exact,

@@ -6,7 +6,7 @@ use super::values::Range;
 use super::{Reader, each, keys};
 use crate::case::tree::Value;
 use crate::case::units::Quantity;
-use crate::case::{Field, Fluid, Groundwater, Permeability, Region, Rock, STANDARD_GRAVITY};
+use crate::case::{Axes, Field, Fluid, Groundwater, Permeability, Region, Rock, STANDARD_GRAVITY};
 use crate::error::Result;
 
 /// What groundwater terms assume where the case says nothing. None of them changes a head.
@@ -26,6 +26,11 @@ pub fn is_groundwater(rock: &Section, regions: &[Section]) -> Result<bool> {
     }
     let message = "give [rock] a `permeability`, such as \"100 mD\", or a `conductivity`, such as \"10 m/day\"";
     Err(rock.entry.error(format!("{message}; it holds wherever no region replaces it")))
+}
+
+pub fn axes(rock: &Section) -> Result<Axes> {
+    let read = |entry: &Entry| Ok(entry.choice(&[("global", false), ("layers", true)])?.then(|| entry.origin()));
+    Ok(rock.read("axes", read)?.flatten().map_or(Axes::Global, Axes::Layers))
 }
 
 impl Reader {
@@ -155,6 +160,7 @@ impl Reader {
             reference_pressure: number("reference_pressure", Quantity::PRESSURE, Range::Any)?
                 .unwrap_or(fluid.reference_pressure),
             storage,
+            net_to_gross: get("net_to_gross").map(|entry| self.field(&entry, fraction)).transpose()?,
         })
     }
 

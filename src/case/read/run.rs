@@ -149,11 +149,14 @@ pub fn solver(section: &Section) -> Result<Solver> {
     let count = |key, default| -> Result<usize> {
         Ok(section.read(key, |entry| entry.whole(1..=limits::ITERATIONS))?.unwrap_or(default) as usize)
     };
+    let fluxes = [("multipoint", false), ("two-point", true)];
+    let is_two_point = section.read("flux", |entry| entry.choice(&fluxes))?.unwrap_or(false);
     let linear = if preconditioner == Preconditioner::Jacobi { 50_000 } else { 1000 };
     Ok(Solver {
         origin: section.get("quadrature").unwrap_or(section.entry.clone()).origin(),
         quadrature: section.read("quadrature", |entry| entry.choice(&rules))?.unwrap_or(Quadrature::Auto),
         tolerance: section.read("tolerance", tolerance)?.unwrap_or(1e-8),
+        is_two_point,
         preconditioner,
         max_newton_iterations: count("max_newton_iterations", 100)?,
         max_linear_iterations: count("max_linear_iterations", linear)?,

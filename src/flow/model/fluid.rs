@@ -86,7 +86,13 @@ impl Fluid {
 
     /// `ψ` in a column at rest, at `offset` from where it is `pseudo`: `1/ρ` falls by `c g·offset`.
     pub fn at_rest(&self, pseudo: f64, offset: Point) -> f64 {
-        let weight = self.density_at(pseudo) * dot(self.gravity, offset);
+        self.after_fall(pseudo, dot(self.gravity, offset))
+    }
+
+    /// The same, given `g·offset`.
+    #[inline]
+    pub fn after_fall(&self, pseudo: f64, fall: f64) -> f64 {
+        let weight = self.density_at(pseudo) * fall;
         (pseudo + weight) / (1.0 - self.compressibility * weight)
     }
 

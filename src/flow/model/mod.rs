@@ -1,6 +1,8 @@
 //! What the case says of the rock, the fluid, the boundaries and the sources, evaluated on the mesh.
 
+pub mod barriers;
 pub mod boundaries;
+pub mod dip;
 pub mod exact;
 pub mod fluid;
 mod outer_faces;
@@ -29,6 +31,8 @@ pub struct Model<'a> {
     pub fluid: Fluid,
     pub method: Method,
     pub storage: Storage,
+    /// The barriers whose rates are in the history.
+    pub gauges: Vec<barriers::Gauge>,
     /// What the method was made from. The permeabilities are large, so they are evaluated again if they are needed.
     pub rocks: Rocks<'a>,
     pub scheme: Scheme,

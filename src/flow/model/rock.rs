@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::select::CellSelector;
 use super::shortlist::Shortlist;
-use crate::case::{Case, Field, FieldSource, Origin, Permeability, Rock};
+use crate::case::{Axes, Case, Field, FieldSource, Origin, Permeability, Rock};
 use crate::error::Result;
 use crate::formats::MeshGroup;
 use crate::kernels::sums::{sum, tabulate, update};
@@ -41,7 +41,7 @@ pub enum Inactive {
 
 /// The rock of a mesh.
 pub struct Properties {
-    /// The mean over each owned and ghost cell.
+    /// The mean over each owned and ghost cell, in the mesh's axes. Both are of the whole cell: the net share is in them.
     pub permeability: Vec<Tensor>,
     /// Of owned cells.
     pub porosity: Vec<f64>,
@@ -188,7 +188,53 @@ impl<'a> Rocks<'a> {
             k = self.mean_permeability(piece, cell);
         }
         raise_barriers(&mut k, piece.dimension);
-        k
+        self.of_whole_cell(piece, cell, k)
+    }
+
+    /// Whether the mesh is a vertical section, in which y is across the layers, and not a map.
+    pub fn is_section(&self, dimension: usize) -> bool {
+        let up = self.case.groundwater.as_ref().map_or(self.case.fluid.gravity, |water| water.up(dimension));
+        dimension == 2 && (up[1] != 0.0 || matches!(self.case.axes, Axes::Layers(_)))
+    }
+
+    #[inline]
+    pub fn net_to_gross(&self, piece: &Piece, cell: usize) -> f64 {
+        self.of(piece, cell).net_to_gross.as_ref().map_or(1.0, |field| at_centre(field, piece, cell))
+    }
+
+    /// From the tensor that the case gives to that of the whole cell, in the mesh's axes. Only the net share of the
+    /// thickness carries flow along the layer.
+    fn of_whole_cell(&self, piece: &Piece, cell: usize, k: Tensor) -> Tensor {
+        let ([xx, yy, zz, xy, yz, xz], net) = (k, self.net_to_gross(piece, cell));
+        let k = match self.is_section(piece.dimension) {
+            true => [net * xx, yy, zz, net.sqrt() * xy, yz, xz],
+            false => [net * xx, net * yy, zz, net * xy, net.sqrt() * yz, net.sqrt() * xz],
+        };
+        match self.case.axes {
+            Axes::Layers(_) => piece.layer_axes(cell).map_or(k, |axes| tensor::along_axes(&k, &axes)),
+            Axes::Global => k,
+        }
+    }
+
+    /// Collective. Refuses a net share outside 0 to 1, and layer axes where there are no layers.
+    fn check_layers(&self, comm: &Comm, mesh: &Mesh) -> Result<()> {
+        let message = |cell: usize| {
+            let origin =
+                self.of(mesh, cell).net_to_gross.as_ref().map(|field| field.origin.to_string()).unwrap_or_default();
+            let (cell, value) = (mesh.describe_cell(cell), self.net_to_gross(mesh, cell));
+            format!("{origin}: the net-to-gross ratio of {cell} is {value}, and must be from 0 to 1")
+        };
+        mesh.refuse_first(comm, mesh.owned, |cell| !(0.0..=1.0).contains(&self.net_to_gross(mesh, cell)), message)?;
+        let Axes::Layers(origin) = &self.case.axes else { return Ok(()) };
+        let message = |cell: usize| {
+            format!(
+                "{origin}: {} is a {}, which has no top and bottom to give the direction of its layer. Use \
+                 axes = \"global\", with a full tensor that follows the bedding",
+                mesh.describe_cell(cell),
+                mesh.shape(cell).name()
+            )
+        };
+        mesh.refuse_first(comm, mesh.owned, |cell| mesh.layer_axes(cell).is_none(), message)
     }
 
     /// Collective. Why each cell is left out, if it is. `active` is the case's mask, where that applies.
@@ -203,7 +249,9 @@ impl<'a> Rocks<'a> {
             let centre = if varies_within_cell(rock) { piece.centre(cell) } else { [0.0; 3] };
             if active.is_some_and(|active| at_centre(active, piece, cell) == 0.0) {
                 Some(Inactive::ByCase)
-            } else if at_centre(&rock.porosity, piece, cell) == 0.0 {
+            } else if at_centre(&rock.porosity, piece, cell) == 0.0
+                || rock.net_to_gross.as_ref().is_some_and(|net| at_centre(net, piece, cell) == 0.0)
+            {
                 Some(Inactive::NoPores)
             } else {
                 let k = self.permeability_at(rock, piece, cell, centre);
@@ -255,7 +303,7 @@ impl<'a> Rocks<'a> {
 
     /// Collective. Evaluates and checks the rock.
     pub fn properties(&self, comm: &Comm, mesh: &Mesh) -> Result<Properties> {
-        let porosity = tabulate(mesh.owned, |cell| at_centre(&self.of(mesh, cell).porosity, mesh, cell));
+        let mut porosity = tabulate(mesh.owned, |cell| at_centre(&self.of(mesh, cell).porosity, mesh, cell));
         let message = |cell: usize| {
             let (origin, value) = (&self.of(mesh, cell).porosity.origin, porosity[cell]);
             let remedy = if value > 1.0 && value <= 100.0 { "; for a percentage, add scale = 0.01" } else { "" };
@@ -274,6 +322,11 @@ impl<'a> Rocks<'a> {
         }
         let message = |cell: usize| self.refusal(mesh, cell, &permeability[cell]);
         mesh.refuse_first(comm, mesh.owned, |cell| !is_valid(&permeability[cell], mesh.dimension), message)?;
+        if matches!(self.case.axes, Axes::Layers(_)) || self.all().any(|rock| rock.net_to_gross.is_some()) {
+            self.check_layers(comm, mesh)?;
+            update(&mut permeability, |cell, k| *k = self.of_whole_cell(mesh, cell, *k));
+            update(&mut porosity, |cell, porosity| *porosity *= self.net_to_gross(mesh, cell));
+        }
         Ok(Properties { permeability, porosity, barriers })
     }
 

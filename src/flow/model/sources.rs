@@ -171,6 +171,11 @@ impl Sources {
         self.add(comm, mesh, t, true)
     }
 
+    /// [`Self::rates`], or nothing if there is no source.
+    pub fn distributed_rates(&self) -> &[f64] {
+        if self.entries.is_empty() { &[] } else { &self.rates }
+    }
+
     /// Whether a rate comes from integrating a formula, and so has that rule's error.
     pub fn are_integrated(&self) -> bool {
         self.entries.iter().any(|entry| entry.field.varies_within_cell())

@@ -141,11 +141,14 @@ impl Tally {
 impl Floating {
     /// Collective. Looks for parts only if the case has a steady solve or a cell that stores nothing.
     pub fn new(case: &Case, model: &Model, wells: &Wells) -> Self {
-        let Model { comm, mesh, storage, method, .. } = model;
+        let Model { comm, mesh, storage, method, barriers, .. } = model;
         let stores = |cell: usize| storage.capacity(cell, 0.0) > 0.0;
         let steady = matches!(case.time, Time::Steady) || case.initial.steady;
         let parts = (steady || !comm.all((0..mesh.owned).all(stores))).then(|| {
-            let (count, mut of_cell) = mesh.components(comm);
+            let (count, mut of_cell) = match barriers.exist {
+                true => mesh.components_without(comm, |face| barriers.closes(face)),
+                false => mesh.components(comm),
+            };
             let of_faces: Vec<_> = method.cells_of_kept_faces().iter().map(|&cell| of_cell[cell as usize]).collect();
             of_cell.extend(of_faces);
             let mut storing = vec![0_u8; count];

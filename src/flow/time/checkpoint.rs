@@ -7,6 +7,7 @@ use bytemuck::cast_slice_mut;
 
 use super::stepper::Flow;
 use crate::error::{Error, Result};
+use crate::flow::measure::bounds::Record;
 use crate::kernels::sums::{tabulate, update};
 
 pub type Arrays = BTreeMap<String, Vec<f64>>;
@@ -47,6 +48,7 @@ impl Flow<'_> {
             ("is_steady".into(), vec![self.is_steady.into()]),
             ("goal".into(), self.goal()),
             ("missed_rates".into(), self.equations.conditions.wells.missed.clone()),
+            ("bounds".into(), bytemuck::cast_slice(&[self.bounds.record]).to_vec()),
         ]);
         self.each_number(|name, values| _ = numbers.insert(name.into(), values.to_vec()));
         let states = std::iter::once(self.equations.pseudo()).chain(self.earlier.iter().map(Vec::as_slice));
@@ -77,6 +79,15 @@ impl Flow<'_> {
         self.newton.balance_faces(&mut self.equations)?;
         self.initial =
             self.tracks_change().then(|| fields.remove(INITIAL).unwrap_or_else(|| self.pressures().to_vec()));
+        // Earlier releases stored no bounds. The state then stands for all the data so far.
+        match numbers.get("bounds").and_then(|values| bytemuck::try_cast_slice(values).ok()) {
+            Some(&[mut record]) => {
+                Record::shift(&mut record, fluid.pseudo_pressure(datum - fluid.datum));
+                self.bounds.record = record;
+            }
+            _ => self.bounds.admit_state(&self.equations),
+        }
+        self.bounds.name_cell(&self.equations.model);
         self.clock().keep_only(earlier_states);
         // A checkpoint of version 0.1.0 lacks these.
         let missed = numbers.get("missed_rates").into_iter().flatten();

@@ -3,10 +3,12 @@
 use super::clock::{Clock, Step};
 use crate::case::{Case, Scheme, Time};
 use crate::error::{Error, Result};
+use crate::flow::measure::bounds::Bounds;
 use crate::flow::measure::budget::{Budget, Weights};
 use crate::flow::measure::misfit::Misfits;
 use crate::flow::measure::norms::{self, ErrorNorms};
 use crate::flow::measure::probes::Probes;
+use crate::flow::model::dip;
 use crate::flow::model::exact::Exact;
 use crate::flow::model::rock::{Properties, Rocks};
 use crate::flow::setup;
@@ -43,7 +45,7 @@ struct Changes {
 
 /// `flow/readings.rs` has what other layers can ask of it, and `checkpoint.rs` what a restart needs.
 pub struct Flow<'a> {
-    pub(super) case: &'a Case,
+    pub(in crate::flow) case: &'a Case,
     pub(in crate::flow) equations: Equations<'a>,
     pub(in crate::flow) newton: Newton<'a>,
     /// `None` in a steady run.
@@ -51,6 +53,9 @@ pub struct Flow<'a> {
     pub(in crate::flow) budget: Budget,
     pub(in crate::flow) probes: Probes,
     pub(in crate::flow) misfits: Misfits<'a>,
+    pub(in crate::flow) bounds: Bounds,
+    /// A warning, if the anisotropy does not follow the layers.
+    pub(in crate::flow) dip: Option<String>,
     pub(in crate::flow) exact: Option<Exact<'a>>,
     /// The largest so far.
     pub(in crate::flow) errors: ErrorNorms,
@@ -87,6 +92,8 @@ impl<'a> Flow<'a> {
             budget: Budget::new(case, &equations),
             probes,
             misfits: Misfits::new(case),
+            bounds: Bounds::new(&equations.model),
+            dip: dip::warning(comm, case, mesh, rock.0, &rock.1.permeability),
             exact,
             errors: ErrorNorms::default(),
             earlier: Vec::new(),
@@ -131,6 +138,7 @@ impl<'a> Flow<'a> {
                 }
             };
             equations.check_steady_state_is_unique()?;
+            self.bounds.watch(equations, 0.0);
             self.budget.read_rates(equations, 0.0);
             if self.clock.is_none() {
                 self.budget.add(equations, &residual, 0.0, Weights::STEADY);
@@ -145,6 +153,9 @@ impl<'a> Flow<'a> {
             // Nothing has flowed yet, so a well has the pressure of its rock.
             equations.conditions.wells.list.iter_mut().for_each(|well| well.mode = Mode::Shut);
             equations.solve_wells();
+        }
+        if self.clock.is_some() {
+            self.bounds.admit_state(&self.equations);
         }
         self.read_probes(None, if self.clock.is_some() { 0.0 } else { f64::INFINITY });
         self.initial = self.tracks_change().then(|| self.pressures().to_vec());
@@ -206,6 +217,7 @@ impl<'a> Flow<'a> {
         let stepping = self.clock().stepping;
         self.earlier.insert(0, start);
         self.earlier.truncate(usize::from(stepping.scheme == Scheme::Bdf2) + usize::from(stepping.tolerance.is_some()));
+        self.bounds.watch(&self.equations, taken.end);
         self.read_probes(Some(time), taken.end);
         self.measure_errors().map(|()| true)
     }

@@ -1,17 +1,18 @@
 //! The parts of a mesh that are joined by faces.
 
+use super::faces::FaceIndex;
 use super::local::Mesh;
 use super::numbering::global_places;
 use crate::parallel::{Comm, Slabs};
 
 impl Mesh {
     /// Each owned cell's component among the owned cells alone, and the lowest serial of each.
-    fn local_components(&self) -> (Vec<u32>, Vec<u64>) {
+    fn local_components(&self, joined: impl Fn(usize, usize) -> Option<u32>) -> (Vec<u32>, Vec<u64>) {
         // Union-find in which a cell points to an earlier one.
         let mut parent: Vec<u32> = (0..self.owned as u32).collect();
         for cell in 0..self.owned {
             let mut mine = cell as u32;
-            let neighbours = (0..self.face_count(cell)).filter_map(|face| self.neighbour(cell, face));
+            let neighbours = (0..self.face_count(cell)).filter_map(|face| joined(cell, face));
             for mut root in neighbours.filter(|&other| (other as usize) < cell) {
                 while parent[root as usize] != root {
                     parent[root as usize] = parent[parent[root as usize] as usize];
@@ -43,10 +44,17 @@ impl Mesh {
         if is_whole_box {
             return (1, vec![0; self.owned]);
         }
-        let (mut components, mut lowest) = self.local_components();
+        self.components_without(comm, |_| false)
+    }
+
+    /// Collective. The same, where the faces that are `closed` join nothing.
+    pub fn components_without(&self, comm: &Comm, closed: impl Fn(FaceIndex) -> bool) -> (usize, Vec<u32>) {
+        let joined =
+            |cell: usize, face: usize| self.neighbour(cell, face).filter(|_| !closed(FaceIndex::new(cell, face)));
+        let (mut components, mut lowest) = self.local_components(joined);
         let mut joints = Vec::new();
         for ghost in self.owned..self.count() {
-            let neighbours = (0..self.face_count(ghost)).filter_map(|face| self.neighbour(ghost, face));
+            let neighbours = (0..self.face_count(ghost)).filter_map(|face| joined(ghost, face));
             joints.extend(neighbours.filter_map(|cell| Some((*components.get(cell as usize)? as usize, ghost))));
         }
         // The lowest serial spreads by one rank a round.
