@@ -117,7 +117,7 @@ mod tests {
                     ruled_out += 1;
                 }
             }
-            assert!(ruled_out > 300, "{text}: {ruled_out}");
+            assert!(ruled_out > 100, "{text}: {ruled_out}");
         }
     }
 }

@@ -98,9 +98,7 @@ impl<'a> Sample<'a> {
         let are_most = |test: &dyn Fn(&str) -> bool| 2 * self.cells(column).filter(|cell| test(cell)).count() >= count;
         if count == 0 {
             Kind::Empty
-        } else if !self.cells(column).any(is_value)
-            && !are_most(&|cell| cell.trim_start_matches(['-', '<', '>']).starts_with(char::is_numeric))
-        {
+        } else if !self.cells(column).any(is_value) {
             Kind::Words
         } else if are_most(&|cell| Date::parse(cell).is_some()) {
             Kind::Dates
@@ -168,7 +166,10 @@ impl<'a> Sample<'a> {
             [only] => return Ok(Some(only)),
             _ => return Err(self.several_times(&named)),
         }
-        let has_unit = |column: usize| name(column).len() > 1 && stated::names_unit_of_time(name(column));
+        let has_unit = |column: usize| {
+            name(column).len() > 1 && stated::names_unit_of_time(name(column))
+                || self.table.units(column).any(stated::names_unit_of_time)
+        };
         let is_headed = |column: usize| has_unit(column) || words(name(column)).any(|word| is_in(TIME_WORDS, word));
         let is_time = |&column: &usize| match self.kinds[column] {
             Kind::Dates => true,
@@ -215,6 +216,7 @@ impl<'a> Sample<'a> {
         let is_named = |column: usize| self.table.names().is_empty() || !self.table.name(column).is_empty();
         let is_other = |&column: &usize| column != time && is_named(column);
         let may_hold_values = |&column: &usize| match self.kinds[column] {
+            Kind::Numbers if self.counts_rows(column) && self.is_headed_as_counter(column) => false,
             Kind::Numbers => !(column < time && (self.is_headed_as_counter(column) || self.names_series(column))),
             Kind::Empty => !self.is_whole && (column > time || !self.table.names().is_empty()),
             _ => false,

@@ -6,6 +6,7 @@ use columns::{Columns, Label};
 
 use super::calendar::Date;
 use super::text::quoted;
+use super::units::{self, Quantity};
 use super::{TextColumn, limits};
 use crate::formats::text::{Cells, Fault, Labels, Sought, Table, is_missing, not_a_number, parse_number};
 
@@ -127,7 +128,8 @@ pub fn parse(content: &str, request: &Request) -> Result<Series, Fault> {
     let is_named = |heading: &str| {
         given.iter().any(|own| matches!(own, TextColumn::Name(name) if Table::answers_to(heading, name)))
     };
-    let sought = Sought { is_named: &is_named, is_usual: &columns::is_time_name, is_counted: false };
+    let is_unit = |cell: &str| units::any_unit(cell).is_some() || units::doubt_about(cell, &Quantity::ALL).is_some();
+    let sought = Sought { is_named: &is_named, is_usual: &columns::is_time_name, is_unit: &is_unit, is_counted: false };
     let mut table = Table::open(content.as_bytes(), &sought)?;
     if table.width() > limits::TABLE_COLUMNS {
         return Err(format!("there are more columns than the limit of {}", limits::TABLE_COLUMNS).into());

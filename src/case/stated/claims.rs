@@ -13,6 +13,8 @@ pub enum Claim {
     NoValue(f64),
     /// A word that may be their unit, or something else: the `in` of `head_in`, or any unit in a title.
     Perhaps(Unit),
+    /// A unit on a line of units that does not line up with the columns.
+    Unplaced(Unit),
     /// The unit of another quantity. It is sure if it stands where only a unit belongs.
     OtherKind { unit: Unit, is_sure: bool },
     /// What stands where a unit belongs, and is none that we know.
@@ -240,12 +242,15 @@ pub fn of_title(line: &str, wanted: &[Quantity]) -> Option<Claim> {
     } else if line.starts_with("*10**") || has_multiplier(line) && line.to_lowercase().contains("value") {
         return Some(unclear_multiplier(line));
     }
+    let is_unit = |word: &&str| units::any_unit(word).is_some() || units::doubt_about(word, &Quantity::ALL).is_some();
     let stated = line
         .split_once([':', '=', ',', ';', '\t'])
         .filter(|(key, _)| is_in("unit units", key.trim_matches([' ', '"'])));
     match stated.and_then(|(_, unit)| of_unit(unit.trim_matches([' ', '"']), wanted)) {
         Some(claim @ (Claim::Unit { .. } | Claim::Unusable(_))) => Some(claim),
         _ => match among_words(line, wanted) {
+            Some(Claim::Unit { unit, .. }) if words.iter().all(is_unit) => Some(Claim::Unplaced(unit)),
+            Some(Claim::Unusable(reason)) if words.iter().all(is_unit) => Some(Claim::Unusable(reason)),
             Some(Claim::Unit { unit, .. }) => Some(Claim::Perhaps(unit)),
             _ => None,
         },

@@ -176,7 +176,12 @@ impl Expected {
         let taken = self.unit.unwrap_or(quantity.si_unit());
         let is_told = self.unit.is_some() || has_scale;
         Ok(match claim {
-            Claim::Perhaps(unit) if is_told || unit.same_as(&taken) => None,
+            Claim::Perhaps(unit) | Claim::Unplaced(unit) if is_told || unit.same_as(&taken) => None,
+            Claim::Unplaced(unit) => {
+                return Err(format!(
+                    "the row of units has \"{unit}\", but not an entry for each column; say which unit the values are in with `{key}`"
+                ));
+            }
             Claim::Perhaps(unit) => Some(format!(
                 "the file mentions \"{unit}\", but its values are read in SI; add `{key}` to say which holds"
             )),

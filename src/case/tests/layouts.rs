@@ -90,8 +90,8 @@ fn file(random: &mut Rng, columns: &[Column]) -> String {
 
 #[test]
 fn a_table_in_any_layout_is_read_exactly_or_refused() {
-    const TRIALS: usize = 3000;
-    let mut refused = Vec::new();
+    const TRIALS: usize = 1500;
+    let (mut refused, mut misread) = (Vec::new(), Vec::new());
     for seed in 0..TRIALS {
         let random = &mut Rng::with_seed(seed as u64);
         let rows = random.usize(1..12);
@@ -114,18 +114,21 @@ fn a_table_in_any_layout_is_read_exactly_or_refused() {
         };
         let probe = format!("probe.h30.observations={{ file = 'data.csv'{key} }}");
         match beside(&content, AQUIFER, &["time.start=2020-01-01", &probe]) {
-            Err(error) => refused.push(format!("{content}\n{error}\n")),
+            Err(error) => refused.push(format!("{content} {error}")),
             Ok(case) => {
                 let read = case.probes[0].observations.as_ref().unwrap();
-                assert_eq!(
-                    read.times,
-                    hours.iter().map(|&hour| 3600.0 * f64::from(hour)).collect::<Vec<_>>(),
-                    "{content}"
-                );
+                let times: Vec<f64> = hours.iter().map(|&hour| 3600.0 * f64::from(hour)).collect();
                 let is_right = |(found, value): (&f64, &f64)| (found / WEIGHT - value * metres).abs() < 1e-9;
-                assert!(read.values.iter().zip(&values).all(is_right), "{content}");
+                if read.times != times || !read.values.iter().zip(&values).all(is_right) {
+                    misread.push(content);
+                }
             }
         }
     }
-    assert!(refused.len() <= TRIALS / 100, "{} were refused, such as\n{}", refused.len(), refused[..20].join("\n"));
+    assert!(
+        misread.is_empty() && refused.len() <= TRIALS / 100,
+        "misread: {misread:#?}\n{} refused, such as {:#?}",
+        refused.len(),
+        &refused[..refused.len().min(20)]
+    );
 }

@@ -87,6 +87,7 @@ fn what_contradicts_the_case_or_is_not_known_is_refused() {
         ("date,q (MT/day)", "", "several meanings"),
         ("date,q x1000 (m3/day)", "", "multiplier"),
         ("date,q (kPa)", "unit = 'm3/day'", "this takes a rate"),
+        ("date,q\ngpm", "", "not an entry for each column"),
         ("date,q\n,firkins", "", "firkins"),
         ("date,q (L/s)\n,gpm", "", "two units"),
     ] {

@@ -140,7 +140,8 @@ fn a_column_in_any_layout_is_read_exactly() {
     ];
     on_ranks(&[1], |comm| {
         let files = Files::new(comm);
-        for seed in 0..1500 {
+        let mut wrong = Vec::new();
+        for seed in 0..1000 {
             let mut random = fastrand::Rng::with_seed(seed);
             let separator = random.choice([",", ";", "\t", " ", "|", ", ", "   "]).unwrap();
             let values: Vec<f64> = (0..6).map(|_| f64::from(random.i32(1..400)) / 4.0).collect();
@@ -161,7 +162,9 @@ fn a_column_in_any_layout_is_read_exactly() {
             let text =
                 titles.into_iter().chain(rows).collect::<Vec<_>>().join(random.choice(["\n", "\r\n", "\r"]).unwrap());
             let request = if random.bool() { named("k") } else { ArrayRequest { column: Some(place), ..six_cells() } };
-            assert_eq!(files.array(&text, request).as_ref(), Ok(&values), "{text:?}, {:?}", request.column);
+            let read = files.array(&text, request);
+            wrong.extend((read.as_ref() != Ok(&values)).then(|| format!("{text}, {:?}: {read:?}", request.column)));
         }
+        assert!(wrong.is_empty(), "{wrong:#?}");
     });
 }

@@ -12,6 +12,8 @@ use super::split::{Cells, Separator, Splitter, separator_of, share};
 
 /// The rows that show the layout.
 const SAMPLE: usize = 20;
+/// So many lines such as `Total 12` below the rows are not taken for rows in finding the layout.
+const FOOTERS: usize = 2;
 /// With one column of values, so many lines in a row that have one are no titles.
 const RUN_OF_ROWS: usize = 5;
 /// The header is no further above the rows than this.
@@ -23,6 +25,7 @@ pub struct Sought<'a> {
     pub is_named: &'a dyn Fn(&str) -> bool,
     /// Whether it is a usual one for such a table.
     pub is_usual: &'a dyn Fn(&str) -> bool,
+    pub is_unit: &'a dyn Fn(&str) -> bool,
     /// The number of rows is known, so a row that passed for a title would be missed.
     pub is_counted: bool,
 }
@@ -66,7 +69,8 @@ fn last_rows(lines: &[Line]) -> Vec<usize> {
     let plain: Vec<usize> = (0..lines.len()).rev().filter(|&index| comment(&lines[index].text).is_none()).collect();
     let values = |index: usize| loose_words(&lines[index].text).filter(|word| is_value(word)).take(2).count();
     let is_no_footer = |&index: &usize| values(index) > 1 || loose_words(&lines[index].text).take(1).any(is_value);
-    let last = plain.iter().position(is_no_footer).or_else(|| plain.iter().position(|&index| values(index) > 0));
+    let with_values = || (0..plain.len()).filter(|&at| values(plain[at]) > 0);
+    let last = with_values().take(FOOTERS + 1).find(|&at| is_no_footer(&plain[at])).or_else(|| with_values().next());
     plain[last.unwrap_or(plain.len())..].iter().copied().take_while(|&index| values(index) > 0).take(SAMPLE).collect()
 }
 
@@ -148,7 +152,8 @@ impl<'a> Grid<'a> {
         let (own, is_comment) = (self.splitter.names(line), comment(line).is_some());
         let is_lone_name = matches!(&own[..], [name] if (self.sought.is_named)(name));
         let separator = self.splitter.separator;
-        if is_lone_name || !is_comment && separator != Separator::Spaces && line.contains(separator as u8 as char) {
+        let is_parted = separator != Separator::Spaces && line.contains(separator as u8 as char);
+        if is_lone_name || !is_comment && is_parted {
             return Some(own);
         }
         // Any prose has some number of words, so from here on the number must be that of the columns.
@@ -160,8 +165,13 @@ impl<'a> Grid<'a> {
         let present = Separator::ALL.into_iter().filter(|&separator| text.contains(separator as u8 as char));
         let mut readings = present.map(|separator| Splitter::new(separator).names(line)).chain([own]).chain(by_layout);
         readings.find_map(|mut names: Vec<String>| {
-            if let Some(date) = joined.filter(|_| !widths.contains(&names.len()) && names.len() == widths.start + 1) {
-                names.remove((date + 1).min(widths.start));
+            // The header may have a name for the date and one for the time of day, which the rows have joined.
+            let is_one_more =
+                names.len() == widths.end || !widths.contains(&names.len()) && names.len() == widths.start + 1;
+            let is_clock =
+                |&at: &usize| names.get(at).is_some_and(|name| is_one_more || name.eq_ignore_ascii_case("time"));
+            if let Some(clock) = joined.map(|date| date + 1).filter(is_clock) {
+                names.remove(clock);
             }
             (widths.contains(&names.len()) && (names.len() > 1 || widths.end == 2)).then_some(names)
         })
@@ -189,12 +199,27 @@ impl<'a> Grid<'a> {
             .or_else(|| find(&|index, names| is_usual(names) && (index == candidates[0].0 || !has(&is_value, names))));
         // Spreadsheets pad a title with separators.
         let has_several = |names: &[String]| names.len() > 1 || widths.end == 2;
+        let fits = |names: &[String]| has_several(names) && names.len() >= widths.start;
         let fitting = || {
-            find(&|index, names| is_plain(index) && has_several(names)).or_else(|| find(&|_, names| has_several(names)))
+            find(&|index, names| is_plain(index) && fits(names))
+                .or_else(|| find(&|_, names| fits(names)))
+                .or_else(|| find(&|_, names| has_several(names)))
         };
-        let Some(chosen) = sure.or_else(fitting) else {
-            return Header::default();
+        // The names stand above a row of units.
+        let is_row_of_units = |names: &[String]| {
+            let filled = names.iter().filter(|name| name.contains(char::is_alphanumeric));
+            2 * filled.clone().filter(|name| (self.sought.is_unit)(name.trim_matches(['(', ')', '[', ']']))).count()
+                > filled.count()
         };
+        let above_units = |place: usize| match &candidates[place..] {
+            [(own, units), (above, names), ..]
+                if is_row_of_units(units) && above + 1 == *own && fits(names) && !has(&is_value, names) =>
+            {
+                place + 1
+            }
+            _ => place,
+        };
+        let Some(chosen) = sure.or_else(|| fitting().map(above_units)) else { return Header::default() };
         let mut header = Header { is_sure: sure.is_some(), ..Header::default() };
         for (place, (index, names)) in candidates.into_iter().enumerate() {
             let is_close = first_row - index <= place + 1 && place <= chosen + 2 && !has(&is_value, &names);
@@ -228,6 +253,12 @@ impl<'a> Grid<'a> {
         let mut header = self.header(first_row, values_end..width + 1, joined);
         // A line with too few names is a title, unless decimal commas could account for the other cells.
         let may_have_commas = self.splitter.separator == Separator::Comma && !has_points;
+        let is_padded = |&index: &usize| {
+            self.lines[index].text.trim_end_matches([' ', '"']).ends_with(self.splitter.separator as u8 as char)
+        };
+        if header.names.len() < values_end && !may_have_commas && header.lines.last().is_some_and(is_padded) {
+            header.names.resize(values_end, String::new());
+        }
         if header.names.len() < values_end && !header.is_sure && !may_have_commas {
             header = Header::default();
         }

@@ -160,7 +160,8 @@ impl Splitter {
     pub fn names(&mut self, line: &str) -> Vec<String> {
         let cells = self.cells(comment(line).unwrap_or(line));
         let (mut names, mut is_open) = (Vec::<String>::new(), false);
-        for cell in cells.iter().take(cells.filled()) {
+        let count = if self.separator == Separator::Spaces { cells.count() } else { cells.filled() };
+        for cell in cells.iter().take(count) {
             let opens_unit =
                 cell.starts_with(['(', '[']) && names.last().is_some_and(|last| !last.starts_with(['(', '[']));
             match names.last_mut().filter(|_| is_open || self.separator == Separator::Spaces && opens_unit) {

@@ -114,6 +114,11 @@ impl<'a> Table<'a> {
         (rows, are_all)
     }
 
+    /// The cells between a column's heading and its values.
+    pub fn units(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.head.header.below.iter().filter_map(move |row| Some(row.get(column)?.as_str()))
+    }
+
     pub fn labels(&self, column: usize) -> Labels {
         let header = &self.head.header;
         let of_column = |rows: &[Vec<String>]| rows.iter().filter_map(|row| row.get(column).cloned()).collect();

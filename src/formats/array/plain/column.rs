@@ -80,8 +80,10 @@ fn value(cells: &Cells, column: usize, least_cells: usize) -> Result<f64, String
 pub fn read(source: &Source, wanted: Column, request: &ArrayRequest, streams: &mut Streams) -> Result<Layout> {
     let is_named = |heading: &str| matches!(wanted, Column::Heading(name) if Table::answers_to(heading, name));
     let is_usual = |heading: &str| matches!(Position::named(heading), Some(Position::Coordinate(_)));
-    let mut table =
-        Table::open(source.text()?, &Sought { is_named: &is_named, is_usual: &is_usual, is_counted: true })?;
+    let mut table = Table::open(
+        source.text()?,
+        &Sought { is_named: &is_named, is_usual: &is_usual, is_unit: &is_unit, is_counted: true },
+    )?;
     let (rows, _) = table.first_rows();
     if has_decimal_commas(&table, &rows) {
         return Err(Error::input(format!("{DECIMAL_COMMA}. If these are two columns, give each a heading")));
