@@ -120,6 +120,8 @@ pub enum ColumnKind {
     },
     /// A cell array of the mesh file, which the case then has.
     MeshArray { name: String, component: Option<usize> },
+    /// An array of the deck that is the mesh, in SI, for a key that the case leaves out. `default` holds if it has none.
+    Deck { name: &'static str, default: Option<f64> },
     /// Taken at cell centres, after refinement. Its median is 1: the case's median is in the field's `factor`.
     LogNormal(LogNormal),
 }

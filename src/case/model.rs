@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use super::{ColumnSource, Field, Formula, Origin, calendar::Date, tree::Node};
 use crate::error::{Error, Result};
+use crate::formats::deck::{DeckSource, GridSize};
 use crate::mesh::BoxSpec;
 
 /// The acceleration that relates head to pressure when the case gives no gravity, in m/s².
@@ -125,6 +126,7 @@ pub enum MeshSource {
         path: PathBuf,
         scale: f64,
     },
+    Deck(DeckSource),
 }
 
 /// Moves each vertex of the finished box (size and origin applied).
@@ -364,6 +366,16 @@ pub enum Trajectory {
     Vertical([f64; 2]),
     /// One or more branches, each of at least two points, no two neighbours equal. 3D only.
     Paths(Vec<Vec<[f64; 3]>>),
+    /// `in_box` is the size of the mesh if that is a box, and not a deck.
+    Cells { columns: Vec<CellColumn>, in_box: Option<GridSize> },
+}
+
+/// Cells one above another, counted from 0, with the layers from the top.
+#[derive(Clone, Debug)]
+pub struct CellColumn {
+    pub i: u64,
+    pub j: u64,
+    pub layers: std::ops::Range<u64>,
 }
 
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@ use crate::case::suggestion;
 use crate::error::{Error, Result};
 
 /// A name, what it shows, and the case.
-const EXAMPLES: [(&str, &str, &str); 4] = [
+const EXAMPLES: [(&str, &str, &str); 5] = [
     (
         "five-spot",
         "the paper's quarter five-spot, with a full tensor",
@@ -21,6 +21,11 @@ const EXAMPLES: [(&str, &str, &str); 4] = [
         "reservoir",
         "wells in a dipping, heterogeneous 3D reservoir, in field units",
         include_str!("../../cases/reservoir.toml"),
+    ),
+    (
+        "faulted",
+        "wells across the faults of a model that an Eclipse deck gives",
+        include_str!("../../cases/faulted.toml"),
     ),
     (
         "manufactured",

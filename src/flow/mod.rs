@@ -13,6 +13,7 @@ mod solve;
 mod time;
 mod wells;
 
+pub use model::deck::DeckRock;
 pub use model::rock::{BARRIER, Inactive, Legend, Properties, Rocks};
 pub use model::select::describe_group;
 pub use setup::choose_scheme;

@@ -88,3 +88,8 @@ pub fn eclipse_array(bytes: &[u8]) {
         Ok(())
     });
 }
+
+/// Eclipse decks as grids, and binary files.
+pub fn eclipse_grid(bytes: &[u8]) {
+    Source::memory(bytes).iter().for_each(eclipse::model::fuzz);
+}

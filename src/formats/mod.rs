@@ -21,6 +21,7 @@ pub mod text;
 mod vtk;
 
 pub use array::{ArrayRequest, Axis, CellArray, Position};
+pub use eclipse::model as deck;
 pub use mesh::{Facet, MeshGroup, MeshSlab};
 pub use raster::Raster;
 pub use read_array::read_array;

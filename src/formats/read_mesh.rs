@@ -8,7 +8,7 @@ use super::mesh::sink::{Description, Element, NONE, Sink};
 use super::mesh::{Facet, MeshGroup, MeshSlab, Wanted, nodes, repeats};
 use super::stream::deal::{Shares, Stream, Streams, deal};
 use super::stream::source::{Content, Source, in_file};
-use super::{eclipse, gmsh, vtk};
+use super::{gmsh, vtk};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Route, Slabs, available_memory};
 
@@ -26,12 +26,6 @@ pub(super) fn parse(source: &Source, wanted: Wanted, memory: f64, streams: &mut 
         Content::Gmsh => gmsh::parse(source, wanted, &mut sink)?,
         Content::Vtu => vtk::parse(&vtk::xml_pieces(source)?, wanted, &mut sink)?,
         Content::Hdf5 => vtk::parse(&vtk::hdf_pieces(source)?, wanted, &mut sink)?,
-        Content::Text if eclipse::is_deck(source)? => {
-            return Err(Error::input(
-                "this is an Eclipse file, and corner-point grids are not read. Give its grid as a box, with \
-                 mesh.cells and mesh.spacing, or as a conforming Gmsh or VTU mesh; its properties can still be used",
-            ));
-        }
         _ if source.extension() == "geo" => {
             return Err(Error::input("this is Gmsh's geometry, not a mesh; make one with `gmsh -2` or `gmsh -3`"));
         }

@@ -40,7 +40,9 @@ fn eclipse_conductance(k: &Tensor, n: Point, d: Point) -> f64 {
 /// The conductance between a cell and one of its faces, at unit density and without any barrier.
 pub fn half_conductance(mesh: &Mesh, medium: &Medium, face: FaceIndex) -> f64 {
     let (k, centre, geometry) = (&medium.permeability[face.cell()], mesh.centre(face.cell()), mesh.face(face));
-    let conductance = if medium.scheme.is_two_point {
+    let conductance = if medium.scheme.is_two_point && mesh.deck_size.is_some() {
+        super::eclipse::half_transmissibility(mesh, face, k)
+    } else if medium.scheme.is_two_point {
         eclipse_conductance(k, geometry.area, sub(mesh.whole_face_point(face), centre))
     } else {
         mimetic_conductance(k, &tensor::inverse(k, mesh.dimension), geometry.area, sub(geometry.point, centre))

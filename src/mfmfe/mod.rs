@@ -16,6 +16,7 @@ mod barriers;
 mod boundary;
 mod connections;
 mod corner;
+pub mod eclipse;
 mod fluxes;
 mod general;
 mod kept;

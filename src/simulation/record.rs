@@ -61,9 +61,10 @@ impl<'a> Record<'a> {
             let position = if let SourceKind::Point { at, .. } = &source.kind { &at[..mesh.dimension] } else { &[] };
             Some(item(source.name.as_ref()?, ItemKind::Source, position))
         });
-        let wells = case.wells.iter().map(|well| match &well.trajectory {
+        let wells = case.wells.iter().zip(flow.wells()).map(|(well, reading)| match &well.trajectory {
             Trajectory::Vertical(at) => item(&well.name, ItemKind::Well, at),
             Trajectory::Paths(branches) => item(&well.name, ItemKind::Well, &branches[0][0]),
+            Trajectory::Cells { .. } => item(&well.name, ItemKind::Well, &reading.reference),
         });
         let probes = case.probes.iter().map(|probe| {
             let (name, item) = item(&probe.name, ItemKind::Probe, &probe.at[..mesh.dimension]);

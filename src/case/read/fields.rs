@@ -242,7 +242,7 @@ impl Reader {
         Ok(self.per_cell(column, factor, measure.unit))
     }
 
-    fn per_cell(&mut self, column: ColumnSource, factor: f64, unit: Option<Unit>) -> Measured {
+    pub(super) fn per_cell(&mut self, column: ColumnSource, factor: f64, unit: Option<Unit>) -> Measured {
         let origin = column.origin.clone();
         let is_same = |old: &ColumnSource| {
             (&old.kind, old.may_be_tensor, old.by_position, old.eclipse_factor, &old.measure)

@@ -21,6 +21,7 @@ pub const MESH: Keys = &[
     "seed",
     "map",
     "file",
+    "deck",
     "unit",
     "refine",
     "thickness",
@@ -62,7 +63,7 @@ pub const BOUNDARY: Keys =
     &["name", "on", "where", "pressure", "head", "leakance", "bottom", "flux", "recharge", "rate"];
 pub const SOURCE: Keys = &["name", "on", "where", "rate_per_volume", "recharge", "at", "rate"];
 pub const WELL: Keys =
-    &["name", "at", "path", "paths", "radius", "skin", "rate", "pressure", "head", "reference_z", "open"];
+    &["name", "at", "path", "paths", "cells", "radius", "skin", "rate", "pressure", "head", "reference_z", "open"];
 pub const PROBE: Keys = &["name", "at", "observations"];
 pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
 pub const TIME: Keys = &["end", "step", "start", "steady", "stop_when_steady", "scheme", "tolerance", "max_step"];

@@ -7,6 +7,7 @@ use super::{Reader, each, keys};
 use crate::case::units::Quantity;
 use crate::case::{Formula, Map, MeshInput, MeshSource, limits};
 use crate::error::Result;
+use crate::formats::deck::{DeckSource, GridSize, is_deck};
 use crate::mesh::{BoxSpec, Distortion, Shape};
 
 const SHAPES: [(&str, Shape); 10] = [
@@ -25,13 +26,17 @@ const SHAPES: [(&str, Shape); 10] = [
 impl Reader {
     pub(super) fn mesh(&mut self, section: &Section) -> Result<MeshInput> {
         let refine = section.read("refine", |entry| entry.whole(0..=limits::REFINE))?.unwrap_or(0) as u32;
-        let (entry, source) = if let Some(file) = section.get("file") {
+        let (entry, source) = if let Some((key, entry)) = section.one_of(&["file", "deck"])? {
             let of_box = ["cells", "size", "origin", "spacing", "shape", "distortion", "seed", "map"];
-            section.refuse(&of_box, "it describes a box, so it cannot be given with `file`")?;
+            section.refuse(&of_box, format!("it describes a box, so it cannot be given with `{key}`"))?;
             let scale = section.read("unit", |entry| entry.unit(&[Quantity::LENGTH]))?.map_or(1.0, |unit| unit.factor);
             self.has_mesh_file = true;
-            let path = self.file(&file)?;
-            (file, MeshSource::File { path, scale })
+            let source = match (key == "file").then(|| self.file(&entry)).transpose()? {
+                None => self.deck(section, &entry, DeckSource::Text(entry.text()?.into()))?,
+                Some(path) if is_deck(&path) => self.deck(section, &entry, DeckSource::File(path))?,
+                Some(path) => MeshSource::File { path, scale },
+            };
+            (entry, source)
         } else {
             section.refuse(&["unit"], "it scales a mesh file only; write a box's as size = [\"100 ft\", \"50 ft\"]")?;
             let Some(entry) = section.get("cells").or(section.get("spacing")) else {
@@ -45,6 +50,8 @@ impl Reader {
                     entry.error(format!("the mesh would have {cells:.1e} cells or more; the limit is {most:e}"))
                 );
             }
+            let [nx, ny, nz] = spec.cells;
+            self.hexahedral_box = (spec.shape == Shape::Hexahedron && refine == 0).then_some(GridSize { nx, ny, nz });
             (entry, MeshSource::Box { spec, map: section.read("map", |entry| self.map(entry))? })
         };
         let thickness = section.read("thickness", |entry| {

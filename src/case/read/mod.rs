@@ -2,6 +2,7 @@
 
 mod barriers;
 mod conditions;
+mod deck;
 mod entry;
 mod fields;
 pub(super) mod keys;
@@ -20,8 +21,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::calendar::Date;
 use super::tree::{self, Node};
-use super::{Case, ColumnSource, DimensionNeed, MeshSource, Note, Origin, text};
+use super::{Axes, Case, ColumnSource, DimensionNeed, MeshSource, Note, Origin, text};
 use crate::error::{Error, Result};
+use crate::formats::deck::GridSize;
 use entry::{Entry, Section};
 
 impl Case {
@@ -47,6 +49,10 @@ impl Case {
 struct Reader {
     path: PathBuf,
     has_mesh_file: bool,
+    /// Of the key that makes an Eclipse deck the mesh.
+    deck: Option<Origin>,
+    /// The size of the mesh, if it is a box whose cells have an i, j and k.
+    hexahedral_box: Option<GridSize>,
     /// `rho g`, in groundwater terms.
     weight: Option<f64>,
     surface_density: f64,
@@ -89,8 +95,8 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let mesh = reader.mesh(&mesh)?;
     let time = reader.time(&time)?;
     let has_gravity = fluid.get("gravity").is_some();
-    let (fluid, groundwater) = reader.fluid(&fluid, rock::is_groundwater(&rock, &regions)?)?;
-    let axes = rock::axes(&rock)?;
+    let (fluid, groundwater) = reader.fluid(&fluid, rock::is_groundwater(&rock, &regions, reader.deck.is_some())?)?;
+    let axes = rock::axes(&rock, reader.deck.clone().map_or(Axes::Global, Axes::Layers))?;
     let (rock, regions) = reader.rocks(&rock, &regions, &fluid)?;
     let exact = exact.map(|section| reader.exact(&section)).transpose()?;
     let initial = reader.initial(&initial, has_gravity, exact.is_some())?;

@@ -17,20 +17,23 @@ const AQUIFER_POROSITY: f64 = 0.25;
 /// The row and column of xy, yz and xz.
 const OFF_DIAGONAL: [[usize; 2]; 3] = [[0, 1], [1, 2], [0, 2]];
 
-/// `[rock]` sets the terms, or where it does not the first region that does.
-pub fn is_groundwater(rock: &Section, regions: &[Section]) -> Result<bool> {
+/// `[rock]` sets the terms, or where it does not the first region that does. A deck has permeabilities.
+pub fn is_groundwater(rock: &Section, regions: &[Section], has_deck: bool) -> Result<bool> {
     for section in std::iter::once(rock).chain(regions) {
         if let Some((key, _)) = section.one_of(&["permeability", "conductivity"])? {
             return Ok(key == "conductivity");
         }
     }
+    if has_deck {
+        return Ok(false);
+    }
     let message = "give [rock] a `permeability`, such as \"100 mD\", or a `conductivity`, such as \"10 m/day\"";
     Err(rock.entry.error(format!("{message}; it holds wherever no region replaces it")))
 }
 
-pub fn axes(rock: &Section) -> Result<Axes> {
+pub fn axes(rock: &Section, default: Axes) -> Result<Axes> {
     let read = |entry: &Entry| Ok(entry.choice(&[("global", false), ("layers", true)])?.then(|| entry.origin()));
-    Ok(rock.read("axes", read)?.flatten().map_or(Axes::Global, Axes::Layers))
+    Ok(rock.read("axes", read)?.map_or(default, |layers| layers.map_or(Axes::Global, Axes::Layers)))
 }
 
 impl Reader {
@@ -135,11 +138,14 @@ impl Reader {
         };
         let fraction = Wanted::new(Quantity::NUMBER, Range::Between(0.0, 1.0), VariesIn::Space);
         let porosity = match get("porosity") {
+            None if self.deck.is_some() => self.of_deck("PORO", self.weight.map(|_| AQUIFER_POROSITY)),
             None if self.weight.is_some() => constant(AQUIFER_POROSITY),
             _ => field(self, "porosity", "0.2", fraction)?,
         };
         let (key, example, wanted) = flow;
-        let permeability = match self.needed((own, base), key, example)? {
+        let is_of_deck = self.deck.is_some() && self.weight.is_none() && get(key).is_none();
+        let permeability = match if is_of_deck { None } else { self.needed((own, base), key, example)? } {
+            None if is_of_deck => self.permeability_of_deck(get("anisotropy"))?,
             Some(entry) if entry.is_list() || keys::TENSOR[..6].iter().any(|key| entry.has(key)) => {
                 own.refuse(&["anisotropy"], format!("it multiplies a scalar, but `{key}` is a tensor; remove it"))?;
                 self.tensor(&entry, wanted)?
@@ -160,7 +166,10 @@ impl Reader {
             reference_pressure: number("reference_pressure", Quantity::PRESSURE, Range::Any)?
                 .unwrap_or(fluid.reference_pressure),
             storage,
-            net_to_gross: get("net_to_gross").map(|entry| self.field(&entry, fraction)).transpose()?,
+            net_to_gross: match get("net_to_gross") {
+                Some(entry) => Some(self.field(&entry, fraction)?),
+                None => self.deck.is_some().then(|| self.of_deck("NTG", Some(1.0))),
+            },
         })
     }
 
@@ -205,7 +214,7 @@ impl Reader {
     }
 
     /// `None` for the identity.
-    fn anisotropy(&mut self, entry: &Entry) -> Result<Option<[f64; 6]>> {
+    pub(super) fn anisotropy(&mut self, entry: &Entry) -> Result<Option<[f64; 6]>> {
         let rows = self.per_axis(entry)?;
         let mut matrix = [[0.0; 3]; 3];
         for (i, row) in rows.iter().enumerate() {

@@ -55,7 +55,8 @@ impl Reader {
     }
 
     fn trajectory(&mut self, section: &Section) -> Result<Trajectory> {
-        match section.one_of(&["at", "path", "paths"])? {
+        match section.one_of(&["at", "path", "paths", "cells"])? {
+            Some(("cells", entry)) => self.cell_columns(&entry),
             Some(("at", entry)) => {
                 let [x, y] = entry.pair("[x, y] of a vertical well (give any other a `path`)")?;
                 Ok(Trajectory::Vertical([length(&x)?, length(&y)?]))

@@ -1,4 +1,4 @@
-//! The case's barriers, as a multiplier and a resistance on each inner face that they select.
+//! The case's barriers and a deck's multipliers, as a multiplier and a resistance on each inner face that they select.
 
 use std::collections::BTreeMap;
 
@@ -190,7 +190,10 @@ pub fn evaluate(
     rocks: &Rocks,
     medium: &Medium,
 ) -> Result<(Barriers, Vec<Gauge>)> {
-    let (mut strengths, mut gauges) = (BTreeMap::<FaceIndex, Strength>::new(), Vec::new());
+    let of_deck = rocks.legend.deck.iter().flat_map(|deck| deck.multiplied_faces(mesh));
+    let mut strengths: BTreeMap<FaceIndex, Strength> =
+        of_deck.map(|(face, multiplier)| (face, Strength { multiplier, ..Strength::NONE })).collect();
+    let mut gauges = Vec::new();
     for barrier in &case.barriers {
         let sides = select(comm, case, mesh, rocks, barrier)?;
         for side in &sides {

@@ -2,6 +2,7 @@
 
 pub mod barriers;
 pub mod boundaries;
+pub mod deck;
 pub mod dip;
 pub mod exact;
 pub mod fluid;

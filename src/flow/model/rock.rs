@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::deck::DeckRock;
 use super::select::CellSelector;
 use super::shortlist::Shortlist;
 use crate::case::{Axes, Case, Field, FieldSource, Origin, Permeability, Rock};
@@ -10,7 +11,7 @@ use crate::error::Result;
 use crate::formats::MeshGroup;
 use crate::kernels::sums::{sum, tabulate, update};
 use crate::mesh::vector::Bounds;
-use crate::mesh::{Mesh, Piece, Point};
+use crate::mesh::{Mesh, PORE_MULTIPLIER, Piece, Point};
 use crate::mfmfe::Medium;
 use crate::mfmfe::tensor::{self, Tensor};
 use crate::parallel::Comm;
@@ -29,6 +30,7 @@ pub struct Legend {
     pub bounds: Option<Bounds>,
     /// For each column of the case that holds a tensor, the columns with its components after the first.
     pub components: Vec<Range<usize>>,
+    pub deck: Option<DeckRock>,
 }
 
 /// Why a cell is left out.
@@ -202,6 +204,12 @@ impl<'a> Rocks<'a> {
         self.of(piece, cell).net_to_gross.as_ref().map_or(1.0, |field| at_centre(field, piece, cell))
     }
 
+    /// What multiplies a cell's volume where it stores fluid: its net share, and a deck's multiplier of pore volume.
+    pub fn storing_share(&self, piece: &Piece, cell: usize) -> f64 {
+        let multipliers = self.legend.deck.as_ref().and_then(|deck| deck.array(piece, PORE_MULTIPLIER));
+        self.net_to_gross(piece, cell) * multipliers.map_or(1.0, |multipliers| multipliers[cell])
+    }
+
     /// From the tensor that the case gives to that of the whole cell, in the mesh's axes. Only the net share of the
     /// thickness carries flow along the layer.
     fn of_whole_cell(&self, piece: &Piece, cell: usize, k: Tensor) -> Tensor {
@@ -224,7 +232,9 @@ impl<'a> Rocks<'a> {
             let (cell, value) = (mesh.describe_cell(cell), self.net_to_gross(mesh, cell));
             format!("{origin}: the net-to-gross ratio of {cell} is {value}, and must be from 0 to 1")
         };
-        mesh.refuse_first(comm, mesh.owned, |cell| !(0.0..=1.0).contains(&self.net_to_gross(mesh, cell)), message)?;
+        // Decks that were matched to a history may have more.
+        let allowed = 0.0..=if self.legend.deck.is_some() { f64::MAX } else { 1.0 };
+        mesh.refuse_first(comm, mesh.owned, |cell| !allowed.contains(&self.net_to_gross(mesh, cell)), message)?;
         let Axes::Layers(origin) = &self.case.axes else { return Ok(()) };
         let message = |cell: usize| {
             format!(
@@ -325,7 +335,7 @@ impl<'a> Rocks<'a> {
         if matches!(self.case.axes, Axes::Layers(_)) || self.all().any(|rock| rock.net_to_gross.is_some()) {
             self.check_layers(comm, mesh)?;
             update(&mut permeability, |cell, k| *k = self.of_whole_cell(mesh, cell, *k));
-            update(&mut porosity, |cell, porosity| *porosity *= self.net_to_gross(mesh, cell));
+            update(&mut porosity, |cell, porosity| *porosity *= self.storing_share(mesh, cell));
         }
         Ok(Properties { permeability, porosity, barriers })
     }

@@ -42,7 +42,7 @@ impl Storage {
         let pores = if rocks.all().any(|rock| rock.storage.is_some()) {
             let field = |cell| rocks.of(mesh, cell).storage.as_ref();
             let storage =
-                |cell| field(cell).map_or(0.0, |field| at_centre(field, mesh, cell) * rocks.net_to_gross(mesh, cell));
+                |cell| field(cell).map_or(0.0, |field| at_centre(field, mesh, cell) * rocks.storing_share(mesh, cell));
             let capacity = tabulate(mesh.owned, |cell| pore_mass[cell] * fluid.density * storage(cell));
             let message = |cell| {
                 let origin = field(cell).map(|field| field.origin.to_string()).unwrap_or_default();

@@ -1,5 +1,6 @@
 //! Wells: where they meet the mesh, their index, and their controls.
 
+mod by_cells;
 pub mod controls;
 pub mod equivalent_radius;
 mod legs;

@@ -18,6 +18,8 @@ use crate::mfmfe::tensor::{self, Tensor};
 const PEACEMAN: f64 = 0.140_364_870_9;
 
 /// A stretch of well in a cell.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Stretch {
     /// `2π √(k₁ k₂) L`.
     pub conductance: f64,

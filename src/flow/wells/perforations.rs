@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
+use super::by_cells::{self, Course};
 use super::equivalent_radius::{self, Leg, Perforated};
 use super::legs::legs;
 use super::peaceman::{Stretch, covariance};
@@ -52,7 +53,7 @@ struct Found {
     serial: u64,
     input_cell: u64,
     centre: Point,
-    covariance: Tensor,
+    stretch: Stretch,
     permeability: Tensor,
     along: f64,
     middle: Point,
@@ -101,17 +102,23 @@ fn is_regular(mesh: &Mesh, cell: usize, vector: Point) -> bool {
 /// Collective.
 fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<Traced> {
     let bounds = mesh.bounds();
-    let path = match well.trajectory {
-        Trajectory::Vertical([x, y]) if mesh.dimension == 2 => vec![[x, y, 0.0], [x, y, medium.thickness]],
-        Trajectory::Vertical([x, y]) => vec![[x, y, bounds.high[2]], [x, y, bounds.low[2]]],
-        Trajectory::Paths(ref branches) => legs(branches, well.radius).concat(),
+    let along = |path: Vec<Point>| Course { crossings: mesh.trace(&path), path };
+    let Course { path, crossings } = match well.trajectory {
+        Trajectory::Vertical([x, y]) if mesh.dimension == 2 => {
+            let (from, to) = ([x, y, 0.0], [x, y, medium.thickness]);
+            let found = locate(comm, mesh, std::iter::once((from, &well.origin)))?.into_iter();
+            let mine = found.filter(|found| found.rank == comm.rank());
+            let crossings = mine.map(|found| Crossing { cell: found.cell, from, to, along: 0.0 }).collect();
+            Course { path: vec![from, to], crossings }
+        }
+        Trajectory::Vertical([x, y]) => along(vec![[x, y, bounds.high[2]], [x, y, bounds.low[2]]]),
+        Trajectory::Paths(ref branches) => along(legs(branches, well.radius).concat()),
+        Trajectory::Cells { ref columns, in_box } => by_cells::course(comm, mesh, well, columns, in_box)?,
     };
-    let crossings: Vec<Crossing> = if mesh.dimension == 2 {
-        let found = locate(comm, mesh, std::iter::once((path[0], &well.origin)))?.into_iter();
-        let mine = found.filter(|found| found.rank == comm.rank());
-        mine.map(|found| Crossing { cell: found.cell, from: path[0], to: path[1], along: 0.0 }).collect()
-    } else {
-        mesh.trace(&path)
+    let is_by_cells = matches!(well.trajectory, Trajectory::Cells { .. });
+    let stretch = |cell: usize, vector: Point| match medium.scheme.is_two_point && is_by_cells {
+        true => by_cells::eclipse_stretch(mesh, cell, &medium.permeability[cell]),
+        false => Stretch::new(&covariance(mesh, cell), &medium.permeability[cell], vector),
     };
     let length_so_far = |sum: &mut f64, ends: &[Point]| {
         *sum += norm(sub(ends[1], ends[0]));
@@ -126,7 +133,7 @@ fn trace(comm: &Comm, mesh: &Mesh, well: &Well, medium: &Medium) -> Result<Trace
         serial: mesh.serials[cell],
         input_cell: mesh.input_cells[cell],
         centre: mesh.centre(cell),
-        covariance: covariance(mesh, cell),
+        stretch: stretch(cell, sub(to, from)),
         permeability: medium.permeability[cell],
         along,
         middle: scale(add(from, to), 0.5),
@@ -164,7 +171,10 @@ pub fn bores(comm: &Comm, mesh: &Mesh, wells: &[Well], medium: &Medium, fluid: &
     // The legs that the formula does not serve, and their numbers by well and leg.
     let (mut legs, mut numbers) = (Vec::new(), FxHashMap::default());
     for (well, traced @ Traced { path, found, .. }) in traced.iter().enumerate() {
-        let runs = found.chunk_by(|a, b| a.leg == b.leg);
+        // By cells, the wells of a deck have the formula, as in a reservoir simulator.
+        let is_by_cells = matches!(wells[well].trajectory, Trajectory::Cells { .. });
+        let has_formula = is_by_cells && (mesh.deck_size.is_some() || medium.scheme.is_two_point);
+        let runs = found.chunk_by(|a, b| a.leg == b.leg).filter(|_| !has_formula);
         for run in runs.filter(|run| {
             medium.scheme.geometry != Geometry::Parallelepipeds || run.iter().any(|found| found.is_regular == 0)
         }) {
@@ -178,26 +188,26 @@ pub fn bores(comm: &Comm, mesh: &Mesh, wells: &[Well], medium: &Medium, fluid: &
     let bore = |(well, traced @ Traced { found, .. }): (usize, &Traced)| {
         let factor = |found: &Found| factors.get(&(*numbers.get(&(well, found.leg))?, found.serial)).copied();
         let factors: Vec<f64> = found.iter().map(|found| factor(found).unwrap_or(1.0)).collect();
-        Bore::new(mesh.dimension, &wells[well], traced, &factors, fluid)
+        Bore::new(mesh, &wells[well], traced, &factors, fluid)
     };
     traced.iter().enumerate().map(bore).collect()
 }
 
 impl Bore {
     /// `factors` multiply the stretches' radii.
-    fn new(dimension: usize, well: &Well, traced: &Traced, factors: &[f64], fluid: &Fluid) -> Result<Self> {
-        let found = &traced.found;
-        let stretches: Vec<_> =
-            found.iter().map(|found| Stretch::new(&found.covariance, &found.permeability, found.vector)).collect();
+    fn new(mesh: &Mesh, well: &Well, traced: &Traced, factors: &[f64], fluid: &Fluid) -> Result<Self> {
+        let (found, dimension) = (&traced.found, mesh.dimension);
+        let stretches: Vec<_> = found.iter().map(|found| found.stretch).collect();
         let resistance = |at: usize, factor: f64| (factor * stretches[at].radius / well.radius).ln() + well.skin;
         let resistances: Vec<f64> = (0..found.len()).map(|at| resistance(at, factors[at])).collect();
         let is_too_wide = |&at: &usize| resistance(at, factors[at].max(1.0)) < LEAST_RESISTANCE;
         if let Some(at) = (0..found.len()).find(is_too_wide).filter(|_| well.pressure.is_some()) {
             return Err(well.origin.error(format!(
-                "the bore of well \"{}\" is too wide for cell {} at {}: with its skin it acts as a radius of {:.4} m, and \
+                "the bore of well \"{}\" is too wide for cell {}{} at {}: with its skin it acts as a radius of {:.4} m, and \
                  the cell allows {:.4} m. Use larger cells there, a smaller radius or a larger skin",
                 well.name,
                 found[at].input_cell,
+                mesh.deck_size.map_or(String::new(), |size| format!(" ({})", size.describe(found[at].input_cell))),
                 describe_point(found[at].centre, dimension),
                 well.radius * (-well.skin).exp(),
                 factors[at].max(1.0) * stretches[at].radius * (-LEAST_RESISTANCE).exp()

@@ -1,9 +1,10 @@
-//! Eclipse input files (GRDECL, include files, whole decks): one array of them.
+//! Eclipse input files (GRDECL, include files, whole decks): one array of them, or in [`model`] the grid and its rock.
 //!
 //! For one array, a first pass notes every edit, and keeps the values that follow the keyword asked for. Only if the array is copied
 //! from another, or given again, is the file read once more.
 
 mod deck;
+pub mod model;
 mod recipe;
 #[cfg(test)]
 mod tests;

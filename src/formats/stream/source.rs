@@ -27,7 +27,6 @@ enum Packing {
 #[derive(Clone)]
 enum Place {
     File(PathBuf),
-    #[cfg(fuzzing)]
     Memory(std::rc::Rc<[u8]>),
 }
 
@@ -79,7 +78,6 @@ impl Source {
         Self::new(Place::File(path.into()), metadata.len())
     }
 
-    #[cfg(fuzzing)]
     pub fn memory(bytes: &[u8]) -> Result<Self> {
         Self::new(Place::Memory(bytes.into()), bytes.len() as u64)
     }
@@ -102,7 +100,6 @@ impl Source {
     pub fn path(&self) -> Option<&Path> {
         match &self.place {
             Place::File(path) => Some(path),
-            #[cfg(fuzzing)]
             Place::Memory(_) => None,
         }
     }
@@ -136,7 +133,6 @@ impl Source {
                 file.seek(SeekFrom::Start(seek))?;
                 Box::new(file)
             }
-            #[cfg(fuzzing)]
             Place::Memory(bytes) => {
                 let mut cursor = io::Cursor::new(bytes.clone());
                 cursor.set_position(seek);
@@ -208,8 +204,8 @@ impl Source {
             }
             [0, 0, 0, 16, b'A'..=b'Z', ..] => {
                 return refuse(
-                    "binary Eclipse files (EGRID, INIT) and their corner-point grids are not read; \
-                     export the properties as GRDECL keywords, and use a box or a Gmsh or VTU mesh",
+                    "a binary Eclipse file is read only as the mesh, or by IMPORT in a deck that is the mesh; \
+                     export this array as GRDECL keywords",
                 );
             }
             _ => {}

@@ -70,7 +70,6 @@ fn faulty_gmsh_files_are_refused() {
             assert_refused(files.mesh(SQUARE.replace(from, to)), words);
         }
         assert_refused(files.mesh("$NOD\n0\n$ENDNOD\n"), "format 1");
-        assert_refused(files.mesh("SPECGRID\n1 1 1 1 F /\nZCORN\n8*1 /\n"), "corner-point grids are not read");
     });
 }
 

@@ -1,6 +1,7 @@
 //! Where cells come from: a box, a file, or the refinement of other cells.
 
 pub mod boxes;
+pub mod corner_point;
 pub mod from_file;
 mod general;
 mod hanging;

@@ -46,6 +46,8 @@ pub struct ListedFace {
     /// Outward.
     pub area: Point,
     pub point: Point,
+    /// For two-point fluxes: the area as seen from the cell's centre towards its side's, or 0 if `area` tells that.
+    pub facing_area: f64,
     across: u64,
     /// Once the faces are paired: the serial of the cell across, and its number for this face.
     pub(in crate::mesh) other_serial: u64,
@@ -61,7 +63,7 @@ impl ListedFace {
             Across::SameNodes => SAME_NODES,
             Across::InputCell(cell) => cell,
         };
-        Self { area, point, across, other_serial: 0, other_face: 0, side: side as u32 }
+        Self { area, point, facing_area: 0.0, across, other_serial: 0, other_face: 0, side: side as u32 }
     }
 
     #[inline]

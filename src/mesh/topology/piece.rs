@@ -8,6 +8,7 @@ use super::listed::ListedFace;
 use super::numbering::{FaceKey, make_dense};
 use super::ragged::Ragged;
 use crate::error::{Error, Result};
+use crate::formats::deck::GridSize;
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::geometry::vector::{Bounds, Point};
 use crate::mesh::topology::grid::Grid;
@@ -56,6 +57,8 @@ pub struct Piece {
     pub total_cells: u64,
     pub total_points: u64,
     pub layering: Layering,
+    /// The size of the corner-point grid that the cells came from, whose indices `input_cells` are.
+    pub deck_size: Option<GridSize>,
     /// What remains known of the box that the cells came from.
     pub(in crate::mesh) grid: Option<Grid>,
     /// The thickness of the thinnest cell of a file that was dropped. A gap so narrow is no fault.
@@ -88,6 +91,7 @@ impl Piece {
             total_cells: self.total_cells,
             total_points: self.total_points,
             layering: self.layering,
+            deck_size: self.deck_size,
             grid: self.grid,
             thinnest_dropped: self.thinnest_dropped,
             ..Self::default()
@@ -138,9 +142,11 @@ impl Piece {
         &rest[..rest.iter().take_while(|group| group.cell as usize == cell).count()]
     }
 
-    /// "cell N at (x, y, z)", with N the cell's index in the input, counted from 0.
+    /// "cell N at (x, y, z)", with N the cell's index in the input, counted from 0. A deck's has its i, j and k too.
     pub fn describe_cell(&self, cell: usize) -> String {
-        format!("cell {} at {}", self.input_cells[cell], describe_point(self.centre(cell), self.dimension))
+        let index = self.input_cells[cell];
+        let in_deck = self.deck_size.map_or(String::new(), |size| format!(" ({})", size.describe(index)));
+        format!("cell {index}{in_deck} at {}", describe_point(self.centre(cell), self.dimension))
     }
 
     /// Collective. The name of the cell of lowest serial, among the first `cells` of all ranks, that passes a test.

@@ -53,7 +53,7 @@ pub fn image(sizes: &Sizes, fields: &[&str], times: &[f64]) -> Result<Vec<u8>> {
         }
 
         file.group("VTKHDF/CellData")?;
-        for name in CONSTANT_ARRAYS {
+        for name in CONSTANT_ARRAYS.iter().chain(sizes.indices()) {
             file.link(&format!("VTKHDF/CellData/{name}"), MESH, name)?;
             file.repeated(&format!("VTKHDF/Steps/CellDataOffsets/{name}"), states, 0)?;
         }

@@ -6,6 +6,7 @@ use super::draft::Draft;
 use super::names::{DATA, MESH};
 use super::ownership;
 use crate::error::{Error, Result};
+use crate::formats::deck::GridSize;
 use crate::formats::hdf5::{Layout, Part, Reader, Value, Writer, cannot_write, lay_out};
 use crate::mesh::{Shape, SlabCells};
 use crate::output::Folder;
@@ -13,6 +14,8 @@ use crate::parallel::Comm;
 
 /// The cells as XDMF lists them: a row of points each, or in a mixed mesh each cell's code before its points.
 pub const XDMF_CELLS: &str = "xdmf_cells";
+/// The cell arrays that only a corner-point grid has. They count from 1.
+pub const INDICES: [&str; 3] = ["i", "j", "k"];
 
 /// XDMF's code and name for a shape. It orders the points as VTK does.
 pub fn xdmf_topology(shape: Shape) -> (u64, &'static str) {
@@ -49,6 +52,8 @@ fn xdmf_entries(cells: &SlabCells, cell: usize, point: impl Fn(usize) -> u64, mu
 pub struct Grid<'a> {
     pub dimension: usize,
     pub total_points: u64,
+    /// Whether the cells have the [`INDICES`].
+    pub has_indices: bool,
     /// This rank's slab.
     pub cells: &'a SlabCells,
 }
@@ -67,12 +72,18 @@ pub struct Sizes {
     pub xdmf_entries: u64,
     /// That of all cells, unless the mesh is mixed or their number of points is not fixed.
     pub shape: Option<Shape>,
+    pub has_indices: bool,
 }
 
 impl Sizes {
     /// Whether point numbers and offsets fit 32 bits.
     pub fn is_narrow(&self) -> bool {
         self.points.max(self.connectivity + self.cells).max(self.xdmf_entries) <= i32::MAX as u64
+    }
+
+    /// The names of the cells' indices, if they have any.
+    pub fn indices(&self) -> &'static [&'static str] {
+        if self.has_indices { &INDICES } else { &[] }
     }
 
     pub fn read(path: &Path) -> Result<Self> {
@@ -89,11 +100,12 @@ impl Sizes {
             face_connectivity: count("FaceConnectivity")?,
             xdmf_entries: count(XDMF_CELLS)?,
             shape: Shape::from_vtk(first).filter(|_| uniform),
+            has_indices: file.has(INDICES[0]),
         })
     }
 
     /// Collective.
-    fn of(comm: &Comm, Grid { dimension, total_points, cells }: Grid) -> Self {
+    fn of(comm: &Comm, Grid { dimension, total_points, has_indices, cells }: Grid) -> Self {
         let lowest = comm.min(cells.types.iter().min().map_or(i32::MAX, |&code| code.into()));
         let highest = comm.max(cells.types.iter().max().map_or(0, |&code| code.into()));
         let shape = Shape::from_vtk(lowest as u8).filter(|shape| lowest == highest && shape.vertex_count() > 0);
@@ -111,6 +123,7 @@ impl Sizes {
             face_connectivity: 0,
             xdmf_entries: connectivity,
             shape,
+            has_indices,
         };
         if shape.is_some() {
             return sizes;
@@ -133,7 +146,9 @@ impl Sizes {
         let of_mixed = if self.shape.is_some() { 0 } else { self.xdmf_entries };
         let of_faces = if self.faces > 0 { self.face_connectivity + 2 * self.faces + self.cells + 2 } else { 0 };
         let ids = self.connectivity + self.cells + 1 + of_mixed + of_faces;
-        24 * self.points + 69 * self.cells + ids * if self.is_narrow() { 4 } else { 8 }
+        24 * self.points
+            + (69 + 4 * self.indices().len() as u64) * self.cells
+            + ids * if self.is_narrow() { 4 } else { 8 }
     }
 
     fn lay_out<Id: Value>(&self, file: &Layout) -> Result<()> {
@@ -160,6 +175,7 @@ impl Sizes {
         file.array::<f64>("permeability", &[self.cells, 6])?;
         file.array::<f64>("porosity", &[self.cells])?;
         file.array::<i64>("input_cell", &[self.cells])?;
+        self.indices().iter().try_for_each(|name| file.array::<i32>(name, &[self.cells]))?;
         file.array::<i32>("rank", &[self.cells])
     }
 }
@@ -186,7 +202,7 @@ impl MeshFile<'_> {
         let write = || {
             folder.on_root(|| {
                 std::fs::create_dir_all(folder.path(DATA)).map_err(|error| cannot_write(&folder.path(DATA), error))?;
-                lay_out(draft.path(), 14, sizes.bytes(), |file| match sizes.is_narrow() {
+                lay_out(draft.path(), 17, sizes.bytes(), |file| match sizes.is_narrow() {
                     true => sizes.lay_out::<i32>(file),
                     false => sizes.lay_out::<i64>(file),
                 })
@@ -195,7 +211,7 @@ impl MeshFile<'_> {
                 MeshFile { comm, writer: Writer::open(comm, draft.path())?, cells, sizes, arrays_written: 0 };
             file.put("Types", sizes.cells, &cells.types)?;
             fill(&mut file)?;
-            assert_eq!(file.arrays_written, 7, "each array of the mesh is written once");
+            assert_eq!(file.arrays_written, 7 + sizes.indices().len(), "each array of the mesh is written once");
             file.writer.close()
         };
         let written = write();
@@ -286,6 +302,14 @@ impl MeshFile<'_> {
 
     pub fn input_cell(&mut self, numbers: &[u64]) -> Result<()> {
         self.put("input_cell", self.sizes.cells, bytemuck::cast_slice::<u64, i64>(numbers))
+    }
+
+    /// Of a corner-point grid of this size, from the cells' numbers in it.
+    pub fn indices(&mut self, size: GridSize, numbers: &[u64]) -> Result<()> {
+        INDICES.iter().enumerate().try_for_each(|(axis, name)| {
+            let indices: Vec<i32> = numbers.iter().map(|&number| size.position(number)[axis] as i32 + 1).collect();
+            self.put(name, self.sizes.cells, &indices)
+        })
     }
 
     pub fn rank(&mut self, ranks: &[u32]) -> Result<()> {

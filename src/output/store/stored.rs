@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::index::CONSTANT_ARRAYS;
+use super::mesh_file::INDICES;
 use super::names::{FORMAT, INDEX, MESH};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Array, Reader, Value};
@@ -107,7 +108,11 @@ impl Stored {
         if array.width() == 0 {
             return Err(Error::input(format!("the array \"{name}\" is empty")).within(self.path.display()));
         }
-        Ok(CellArray { array, cells: self.cells, is_constant: CONSTANT_ARRAYS.contains(&name) })
+        Ok(CellArray {
+            array,
+            cells: self.cells,
+            is_constant: CONSTANT_ARRAYS.contains(&name) || INDICES.contains(&name),
+        })
     }
 
     /// All cells, in runs that are small enough to read at once.

@@ -57,6 +57,7 @@ impl Xdmf {
             scalar("porosity", "Float", 8),
             scalar("input_cell", "Int", 8),
             scalar("rank", "Int", 4),
+            sizes.indices().iter().map(|name| scalar(name, "Int", 4)).collect(),
         ];
         let fields = fields.iter().map(|&field| field.into()).collect();
         Self { path, cells, fields, mesh: mesh.concat(), listed: 0, end: 0 }

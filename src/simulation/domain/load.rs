@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::Domain;
 use super::columns::{Columns, Place};
-use super::memory;
+use super::{deck, memory};
 use crate::case::{Case, Field, MeshSource};
 use crate::error::Result;
 use crate::flow::{Inactive, Legend, Rocks};
@@ -24,6 +24,7 @@ fn slab(comm: &Comm, case: &Case, legend: &mut Legend, notes: &mut Vec<String>) 
             let piece = Piece::from_box(comm, spec, apply.as_ref().map(|apply| apply as _));
             piece.map_err(|error| error.within(map.as_ref().map_or(origin, |map| &map.origin)))
         }
+        MeshSource::Deck(source) => deck::cells(comm, case, source, legend, notes),
         MeshSource::File { path, scale } => {
             let mut slab = read_mesh(comm, path).map_err(|error| error.within(origin))?;
             let piece = Piece::from_slab(comm, &mut slab, *scale).map_err(|error| in_mesh(case, error))?;
@@ -38,6 +39,7 @@ fn slab(comm: &Comm, case: &Case, legend: &mut Legend, notes: &mut Vec<String>) 
 fn in_mesh(case: &Case, error: crate::Error) -> crate::Error {
     match &case.mesh.source {
         MeshSource::File { path, .. } => error.within(path.display()),
+        MeshSource::Deck(source) => error.within(source),
         MeshSource::Box { .. } => error,
     }
     .within(&case.mesh.origin)
@@ -110,9 +112,12 @@ impl Domain {
             (Instant::now(), Seconds::default(), Legend::default(), Vec::new());
         let mut piece = slab(comm, case, &mut legend, &mut notes)?;
         notes.extend(case.notes(piece.dimension).into_iter().map(String::from));
-        let input_cells = piece.total_cells;
-        let (mut columns, components) = Columns::read(comm, case, &mut piece, Place::Slab, &mut notes)?;
+        let input_cells = piece.deck_size.map_or(piece.total_cells, |size| size.cells());
+        let place = if legend.deck.is_some() { Place::Partition { input_cells } } else { Place::Slab };
+        let of_deck = deck::take_arrays(&legend, &mut piece);
+        let (mut columns, components) = Columns::read(comm, case, &mut piece, place, &mut notes)?;
         legend.components = components;
+        deck::fill(comm, case, &legend, &mut piece, of_deck)?;
         legend.bounds = Some(piece.global_bounds(comm));
 
         let rocks = Rocks::new(case, &legend)?;
@@ -150,7 +155,7 @@ impl Domain {
         check_rock_is_complete(comm, case, &rocks, &piece)?;
 
         let mut mesh = Mesh::new(comm, piece).map_err(|error| in_mesh(case, error))?;
-        if !matches!(case.mesh.source, MeshSource::Box { map: None, .. }) {
+        if !matches!(case.mesh.source, MeshSource::Box { map: None, .. } | MeshSource::Deck(_)) {
             mesh.check_conforming(comm).map_err(|error| in_mesh(case, error))?;
         }
         warnings.extend(unconnected_parts(comm, case, &mesh));
@@ -164,9 +169,11 @@ impl Domain {
     #[cfg_attr(not(test), expect(dead_code, reason = "no command runs two rocks yet"))]
     pub fn set_fields(&mut self, case: &Case) -> Result<()> {
         let (comm, piece) = (&self.comm, &mut self.mesh.piece);
+        let of_deck = deck::take_arrays(&self.legend, piece);
         let (columns, components) =
             Columns::read(comm, case, piece, Place::Partition { input_cells: self.input_cells }, &mut self.notes)?;
         self.legend.components = components;
+        deck::fill(comm, case, &self.legend, piece, of_deck)?;
         columns.check_finite(comm, piece)?;
         let rocks = Rocks::new(case, &self.legend)?;
         let inactive = rocks.inactive(comm, piece, None)?;

@@ -1,6 +1,7 @@
 //! The mesh and its partition, which outlive a run.
 
 mod columns;
+pub mod deck;
 mod load;
 pub mod memory;
 

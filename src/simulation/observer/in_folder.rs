@@ -71,13 +71,20 @@ impl<'a> InFolder<'a> {
     fn create_solution(&self, properties: &Properties) -> Result<Solution> {
         let Self { comm, mesh, folder, order, .. } = self;
         let cells = order.cells(comm, mesh);
-        let grid = Grid { dimension: mesh.dimension, total_points: mesh.total_points, cells: &cells };
+        let grid = Grid {
+            dimension: mesh.dimension,
+            total_points: mesh.total_points,
+            has_indices: mesh.deck_size.is_some(),
+            cells: &cells,
+        };
         Solution::create(comm, folder, grid, &self.fields(), |file| {
             file.points(&mesh.slab_points(comm))?;
             file.connectivity(order.connectivity(comm, mesh, &cells))?;
             file.permeability(&order.to_slab(comm, &properties.permeability, 1))?;
             file.porosity(&order.to_slab(comm, &properties.porosity, 1))?;
-            file.input_cell(&order.to_slab(comm, &mesh.input_cells, 1))?;
+            let input_cells = order.to_slab(comm, &mesh.input_cells, 1);
+            file.input_cell(&input_cells)?;
+            mesh.deck_size.map_or(Ok(()), |size| file.indices(size, &input_cells))?;
             file.rank(&order.ranks(comm))
         })
     }

@@ -43,7 +43,7 @@ struct Array<'a> {
 fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSource) -> Option<ArrayRequest<'a>> {
     let (box_cells, cells_per_box_cell) = match &case.mesh.source {
         MeshSource::Box { spec, .. } => (Some(spec.counts()), spec.cells_in_one()),
-        MeshSource::File { .. } => (None, 1),
+        MeshSource::File { .. } | MeshSource::Deck(_) => (None, 1),
     };
     let (path, name, column, component, layers) = match (&source.kind, &case.mesh.source) {
         (ColumnKind::File { path, name, layers, column, component }, _) => match column {

@@ -4,7 +4,7 @@ mod table;
 
 use std::path::Path;
 
-use crate::case::{Case, ColumnKind, MeshSource, OutputSchedule, Time};
+use crate::case::{Case, ColumnKind, MeshSource, OutputSchedule, Time, Trajectory};
 use crate::error::{Error, Result};
 use crate::output::StudyFolder;
 use crate::parallel::Comm;
@@ -66,7 +66,10 @@ fn check_memory(comm: &Comm, case: &Case, levels: u32) -> Result<()> {
 
 /// A box is built anew with twice the cells, so that its distortion and its map are too. Other meshes, and boxes
 /// with one value a cell from a file, have their cells split.
-fn halve_cells(case: &mut Case) {
+fn halve_cells(case: &mut Case) -> Result<()> {
+    if let Some(well) = case.wells.iter().find(|well| matches!(well.trajectory, Trajectory::Cells { .. })) {
+        return Err(well.origin.error("`cells` would name other cells on a finer mesh; give the well `at` or `path`"));
+    }
     let reads_files = case.columns.iter().any(|column| !matches!(column.kind, ColumnKind::LogNormal(_)));
     match &mut case.mesh.source {
         MeshSource::Box { spec, .. } if !reads_files => {
@@ -77,6 +80,7 @@ fn halve_cells(case: &mut Case) {
         }
         _ => case.mesh.refine += 1,
     }
+    Ok(())
 }
 
 /// The length of the case's steps, if it is fixed.
@@ -119,7 +123,7 @@ pub fn converge(comm: &Comm, mut case: Case, study: &Study) -> Result<()> {
         }
         log.line(format_args!("{}", table.last_row()));
         if halving.cells {
-            halve_cells(&mut case);
+            halve_cells(&mut case)?;
         }
         if halving.step {
             halve_step(&mut case);

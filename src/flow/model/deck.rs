@@ -1,0 +1,74 @@
+//! What a deck gives the flow beyond the rock's keys: the multipliers of its faces and of its pore volumes.
+
+use rayon::prelude::*;
+
+use crate::kernels::sums::sum;
+use crate::mesh::{Connection, FaceIndex, Mesh, Multipliers, Piece};
+use crate::mfmfe::eclipse::half_transmissibility;
+use crate::mfmfe::tensor::Tensor;
+use crate::parallel::Comm;
+
+/// Sums of two-point transmissibilities in m³, as a simulator's INIT file would have them.
+pub struct Transmissibilities {
+    /// Between neighbours along i and j, and within the columns.
+    pub along_axes: [f64; 3],
+    pub others: f64,
+}
+
+/// The deck's arrays are the last columns of a piece, and travel with its cells.
+pub struct DeckRock {
+    /// Of the first of those columns. The others are the multipliers'.
+    pub names: Vec<String>,
+    pub column_count: usize,
+    pub multipliers: Multipliers,
+}
+
+impl DeckRock {
+    pub fn columns<'a>(&self, piece: &'a Piece) -> &'a [Vec<f64>] {
+        &piece.columns[piece.columns.len() - self.column_count..]
+    }
+
+    pub fn array<'a>(&self, piece: &'a Piece, name: &str) -> Option<&'a [f64]> {
+        self.names.iter().position(|own| own.eq_ignore_ascii_case(name)).map(|at| &self.columns(piece)[at][..])
+    }
+
+    /// On the transmissibility between two cells that share a face.
+    fn multiplier(&self, piece: &Piece, cells: [usize; 2]) -> f64 {
+        self.multipliers.between(self.columns(piece), cells, cells.map(|cell| piece.input_cells[cell]))
+    }
+
+    /// The inner faces of owned cells whose multiplier is not 1, each with its multiplier.
+    pub fn multiplied_faces(&self, mesh: &Mesh) -> Vec<(FaceIndex, f64)> {
+        let multiplied = |face: FaceIndex| {
+            let other = mesh.neighbour(face.cell(), face.face())? as usize;
+            Some((face, self.multiplier(mesh, [face.cell(), other]))).filter(|(_, multiplier)| *multiplier != 1.0)
+        };
+        let cells = (0..if self.multipliers.act() { mesh.owned } else { 0 }).into_par_iter();
+        cells.flat_map_iter(|cell| mesh.faces(cell).filter_map(&multiplied)).collect()
+    }
+
+    /// Collective.
+    pub fn transmissibilities(&self, comm: &Comm, mesh: &Mesh, permeability: &[Tensor]) -> Transmissibilities {
+        let size = mesh.deck_size.expect("a deck's mesh has its size");
+        let resistance = |face: FaceIndex| half_transmissibility(mesh, face, &permeability[face.cell()]).recip();
+        let mut sums = sum(mesh.owned, |cell| {
+            let mut sums = [0.0; 4];
+            for face in mesh.faces(cell) {
+                let is_later = |other: &u32| mesh.input_cells[*other as usize] > mesh.input_cells[cell];
+                let Some(back) = mesh.neighbour(cell, face.face()).filter(is_later).and_then(|_| mesh.across(face))
+                else {
+                    continue;
+                };
+                let cells = [cell, back.cell()];
+                let Connection { axis, are_neighbours } =
+                    Connection::new(size, cells.map(|cell| mesh.input_cells[cell]));
+                sums[if are_neighbours || axis == 2 { axis } else { 3 }] +=
+                    self.multiplier(mesh, cells) / (resistance(face) + resistance(back));
+            }
+            sums
+        });
+        comm.sum_each(&mut sums);
+        let [along_axes @ .., others] = sums;
+        Transmissibilities { along_axes, others }
+    }
+}
