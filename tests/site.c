@@ -3,7 +3,7 @@
  *   SITE_NO_LOCKS      a folder within which every lock fails, as on Lustre without flock
  *   SITE_NFS           the file system says that it is NFS
  *   SITE_STALE_NAMES   a folder; rank 1 keeps opening the file that a name within it first led to, as an NFS client may
- *   SITE_TERM_IN_METIS rank 0 is sent SIGTERM just after METIS has put in its own handler
+ *   SITE_TERM_IN_METIS rank 0 is sent SIGTERM just after METIS has put in its own handler, and waits so many ms
  *   SITE_TOPOLOGY      a folder that stands in for /sys/devices/system/cpu
  */
 #define _GNU_SOURCE
@@ -89,8 +89,7 @@ static sighandler_t after_handler(int number, sighandler_t earlier) {
     static int is_sent;
     if (number == SIGTERM && getenv("SITE_TERM_IN_METIS") && rank() == 0 && !is_sent++) {
         kill(getpid(), SIGTERM);
-        /* Time for any thread that takes the signal to do so. */
-        usleep(50000);
+        usleep(1000 * atoi(getenv("SITE_TERM_IN_METIS")));
     }
     return earlier;
 }

@@ -187,6 +187,15 @@ def test_a_history_that_is_removed_during_the_run_is_written_anew(tmp_path):
     assert_same_run(result, Run(tmp_path / "whole"))
 
 
+@pytest.mark.parametrize("name", ["data/mesh.h5", "data/states-0.h5"])
+def test_a_run_whose_earlier_outputs_are_removed_fails(tmp_path, name):
+    listed, folder = calls(tmp_path / "whole"), tmp_path / "out"
+    result = simulate(
+        folder, env=fault(folder, at=listed.index("write data/states-1.h5"), remove=folder / name), status=1
+    )
+    assert f"{name}: it was removed during the run" in result.stderr and result.summary["status"] == "failed"
+
+
 def test_the_manual_names_every_key_and_column(run):
     result, manual = run(CASE), (CASE.parents[2] / "docs/output.md").read_text()
     keys = [

@@ -197,6 +197,44 @@ def test_a_restart_refuses_another_thickness_and_notes_another_mass(run):
     assert "mass in place by -150 kg" in run(SETTLING, "--restart", output="out", set={"rock.porosity": 0.1}).stdout
 
 
+OBSERVED = """
+    mesh.cells = [10, 1]
+    initial = { pressure = 3 }
+    fluid = { density = 1, viscosity = 1, compressibility = 0.1 }
+    rock = { porosity = 0.2, permeability = 0.01 }
+    boundary = [{ on = "xmin", pressure = 1 }]
+    probe = [{ name = "well", at = [0.35, 0.5], observations = "seen.csv" }]
+    time = { end = 2, step = 0.25 }
+"""
+
+
+@pytest.mark.parametrize("in_heads", [False, True])
+def test_the_misfit_after_a_restart_is_that_of_the_corrected_observations(run, tmp_path, in_heads):
+    case = (
+        SETTLING + 'probe = [{ name = "well", at = [0.35, 0.5], observations = "seen.csv" }]' if in_heads else OBSERVED
+    )
+    (tmp_path / "seen.csv").write_text("0.3,2\n1.6,1\n")
+    run(case, output="out", set={"time.end": 1})
+    (tmp_path / "seen.csv").write_text("0.3,7\n0.6,4\n1.6,1\n")
+    result = run(case, "--restart", output="out", set={"time.end": 2}, ranks=2)
+    computed = np.interp(
+        [0.3, 0.6, 1.6], result.history["time"], result.history["well.head" if in_heads else "well.pressure"]
+    )
+    assert result.summary["misfit"]["well"] == pytest.approx(np.sqrt(np.mean((computed - [7, 4, 1]) ** 2)))
+    assert result.summary["warnings"] == []
+
+
+def test_corrected_observations_without_a_history_give_a_lasting_warning(run, tmp_path):
+    (tmp_path / "seen.csv").write_text("0.3,2\n")
+    (run(OBSERVED, output="out").folder / "history.csv").unlink()
+    (tmp_path / "seen.csv").write_text("0.3,2\n2.5,1\n")
+    assert run(OBSERVED, "--restart", output="out", set={"time.end": 3}).summary["warnings"] == []
+    (tmp_path / "seen.csv").write_text("0.3,7\n2.5,1\n")
+    for end in (4, 5):
+        [warning] = run(OBSERVED, "--restart", output="out", set={"time.end": end}).summary["warnings"]
+        assert "observations changed" in warning
+
+
 def test_no_index_outlives_the_data_that_it_lists(stopped):
     shutil.rmtree(stopped.folder / "data")
     simulate(stopped.folder, "--restart", "--set", "output.fields=[]")

@@ -10,7 +10,7 @@ import time
 
 import pytest
 from conftest import BINARY, ENVIRONMENT, ROOT, Run, command, program
-from faults import CASE, assert_same_run, calls, fault, library, simulate
+from faults import CASE, assert_same_run, calls, contents, fault, library, simulate
 
 SHORT = ("--set", "time.end='1 day'")
 ENDLESS = ("--set", "time.end='1e4 year'", "--set", "time.max_step='2 h'", "--set", "output={checkpoint_every=20}")
@@ -79,8 +79,21 @@ def test_our_defaults_hold_only_where_the_site_is_silent(tmp_path):
 
 
 def test_sigterm_within_metis_stops_the_run(tmp_path):
-    run = simulate(tmp_path / "out", *ENDLESS, "--threads", 2, ranks=2, env=site(term_in_metis=1), timeout=60)
+    run = simulate(tmp_path / "out", *ENDLESS, "--threads", 2, ranks=2, env=site(term_in_metis=50), timeout=60)
     assert run.summary["status"] == "stopped"
+
+
+def test_a_long_set_up_heeds_a_stop_and_changes_no_result(unbroken, tmp_path):
+    folder, slow = tmp_path / "out", {"ranks": 2, "env": site(term_in_metis=1100)}
+    assert simulate(folder, **slow).summary["status"] == "stopped"
+    assert [path.name for path in folder.iterdir()] == ["summary.json"]
+
+    steps, before = simulate(folder, "--restart", *SHORT).summary["steps"], contents(folder)
+    assert "still holds the results of an earlier run" in simulate(folder, status=1, **slow).stderr
+    assert contents(folder) == before
+    stopped = simulate(folder, "--restart", **slow).summary
+    assert (stopped["status"], stopped["steps"]) == ("stopped", steps) and "being set up" in stopped["message"]
+    assert_same_run(simulate(folder, "--restart"), unbroken)
 
 
 def test_two_sigterms_after_metis_stop_the_run(tmp_path):

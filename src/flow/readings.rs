@@ -144,6 +144,10 @@ impl<'a> Flow<'a> {
         &self.misfits
     }
 
+    pub fn misfits_mut(&mut self) -> &mut Misfits<'a> {
+        &mut self.misfits
+    }
+
     /// The largest so far, if the case has `[exact]`.
     pub fn errors(&self) -> Option<ErrorNorms> {
         self.exact.as_ref().map(|_| self.errors)

@@ -11,7 +11,7 @@ pub use compare::compare;
 pub use report::write_report;
 pub use store::checkpoint::Checkpoint;
 pub use store::folder::Folder;
-pub use store::history::History;
+pub use store::history::{History, Table as HistoryTable};
 pub use store::mesh_file::Grid;
 pub use store::solution::Solution;
 pub use store::stored::Stored;

@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use bytemuck::Pod;
 use mpi::collective::SystemOperation;
@@ -19,6 +21,22 @@ pub struct Traffic {
     pub reductions: u64,
 }
 
+/// A flag that asks for a stop, and the time from which it is heeded.
+#[derive(Clone, Copy)]
+pub struct StopRequest {
+    pub flag: &'static AtomicBool,
+    pub heeded_from: Instant,
+}
+
+impl StopRequest {
+    fn is_due(self) -> bool {
+        self.flag.load(Ordering::Relaxed) && Instant::now() >= self.heeded_from
+    }
+}
+
+/// The error with which a stop leaves the work in hand. Nobody is shown it.
+const STOPPED: &str = "asked to stop";
+
 /// A group of ranks. Clones are cheap, and name the same group.
 #[derive(Clone)]
 pub struct Comm(pub(super) Rc<Shared>);
@@ -29,6 +47,8 @@ pub(super) struct Shared {
     size: usize,
     /// Sparse exchanges so far. Consecutive ones differ in their tag.
     pub exchanges: Cell<u32>,
+    /// During [`Comm::unless_stopped`].
+    stop: Cell<Option<StopRequest>>,
     /// Shared with the sub-groups.
     traffic: Rc<Cell<Traffic>>,
 }
@@ -36,7 +56,7 @@ pub(super) struct Shared {
 impl Comm {
     pub(super) fn new(mpi: SimpleCommunicator, traffic: Rc<Cell<Traffic>>) -> Self {
         let (rank, size) = (mpi.rank() as usize, mpi.size() as usize);
-        Self(Rc::new(Shared { mpi, rank, size, exchanges: Cell::new(0), traffic }))
+        Self(Rc::new(Shared { mpi, rank, size, exchanges: Cell::new(0), stop: Cell::new(None), traffic }))
     }
 
     pub fn rank(&self) -> usize {
@@ -210,17 +230,33 @@ impl Comm {
     /// Collective. If any rank failed, all return the error with the lowest key. With a cell's number as the key,
     /// the message does not depend on the partition.
     pub fn agree_on_first<T>(&self, result: Result<T, (u64, Error)>) -> Result<T> {
-        let Some(teller) = self.rank_of_least(result.as_ref().err().map(|(key, _)| *key)) else {
+        let stop = self.0.stop.get().filter(|stop| stop.is_due()).map(|_| u64::MAX);
+        let Some(teller) = self.rank_of_least(result.as_ref().err().map(|(key, _)| *key).or(stop)) else {
             return result.map_err(|(_, error)| error);
         };
         let mine = result.err().map(|(_, error)| error);
         let is_input = mine.as_ref().is_some_and(|error| error.kind() == ErrorKind::Input);
-        let message = self.broadcast_text(teller, &mine.map(|error| error.to_string()).unwrap_or_default());
+        let message = self.broadcast_text(teller, &mine.map_or(STOPPED.into(), |error| error.to_string()));
         Err(if self.broadcast(teller, &[u8::from(is_input)])[0] == 1 {
             Error::input(message)
         } else {
             Error::run(message)
         })
+    }
+
+    /// Collective. Runs `work`, or gives it up and returns `None` once any rank is asked to `stop`. The ranks look
+    /// wherever they agree on errors, so the work needs no checks of its own.
+    pub fn unless_stopped<T>(&self, stop: Option<StopRequest>, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        self.0.stop.set(stop);
+        let outcome = work();
+        self.0.stop.set(None);
+        match outcome {
+            // Callers on the way may have put a place before the message.
+            Err(error) if error.to_string().contains(STOPPED) && self.any(stop.is_some_and(StopRequest::is_due)) => {
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
     }
 
     /// Collective. Runs `work` on the root alone, and agrees on how it ended. The others get `None`.

@@ -22,7 +22,7 @@ mod threads;
 
 pub use allocator::{Allocator, with_fallible_allocation};
 pub use before_main::{after_libraries, before_libraries};
-pub use comm::{Comm, Traffic};
+pub use comm::{Comm, StopRequest, Traffic};
 pub use halo::{Halo, UnderWay};
 pub use launcher::is_later_rank;
 pub use memory::{available_memory, peak_memory};

@@ -6,7 +6,7 @@ use super::domain::{Domain, memory};
 use super::log::Log;
 use super::setup::SetUp;
 use super::words::{bytes, counted, grouped};
-use super::{describe, threads, warnings};
+use super::{describe, warnings};
 use crate::case::{Case, MILLIDARCY};
 use crate::error::Result;
 use crate::flow::{Flow, Legend, Properties, Rocks, describe_group};
@@ -14,7 +14,7 @@ use crate::kernels::sums::range;
 use crate::mesh::{Mesh, describe_point};
 use crate::mfmfe::{Geometry, Scheme};
 use crate::output::chart::number;
-use crate::parallel::Comm;
+use crate::parallel::{Comm, start_threads};
 
 /// Collective. The least, the greatest and the mean of a value of the owned cells, in a unit.
 fn statistics(comm: &Comm, mesh: &Mesh, unit: f64, value: impl Fn(usize) -> f64) -> String {
@@ -134,7 +134,7 @@ fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, flow: &Fl
 /// Collective.
 pub fn check(comm: &Comm, case: &Case, verbose: bool) -> Result<()> {
     let mut log = Log::new(verbose && comm.is_root());
-    threads::start(comm, None);
+    start_threads(comm, None)?;
     let domain = Domain::new(comm, case)?;
     describe::before_set_up(&mut log, case);
     let SetUp { rocks, scheme, properties, flow, record, notes } = SetUp::new(&domain, case, Instant::now())?;

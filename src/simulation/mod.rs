@@ -16,7 +16,6 @@ mod stops;
 mod studies;
 #[cfg(test)]
 mod tests;
-mod threads;
 mod warnings;
 mod words;
 

@@ -12,6 +12,9 @@ use crate::mfmfe::Scheme;
 use crate::output::{Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
 use crate::parallel::{self, Comm};
 
+const MIXED_MISFITS: &str = "the observations changed at a restart, and history.csv does not reach back to time 0, so the \
+                             misfits still count the earlier observations. Run from the start for the right misfits";
+
 pub struct Record<'a> {
     domain: &'a Domain,
     pub case: &'a Case,
@@ -23,6 +26,8 @@ pub struct Record<'a> {
     pub solver: Option<String>,
     /// What a restart with other properties has added to the mass in place.
     pub mass_jump: Option<f64>,
+    /// Whether the misfits still count observations that a restart has since changed.
+    pub has_mixed_misfits: bool,
     /// What this rank had sent before the first solve.
     traffic: parallel::Traffic,
     /// Those that are in the history so far.
@@ -44,6 +49,7 @@ impl<'a> Record<'a> {
             summary: Summary::default(),
             solver: None,
             mass_jump: None,
+            has_mixed_misfits: false,
             traffic: domain.comm.traffic(),
             iterations: Iterations::default(),
         }
@@ -173,6 +179,7 @@ impl<'a> Record<'a> {
             .filter_map(|(index, probe)| Some((probe.name.clone(), flow.misfits().observed(index)?)));
         summary.observations = observed.collect();
         summary.warnings = warnings::gather(self.domain, flow);
+        summary.warnings.extend(self.has_mixed_misfits.then(|| MIXED_MISFITS.into()));
         summary.budget.clear();
         for (label, total) in flow.budget().labels().zip(&flow.budget().totals) {
             summary.budget.insert(label, total + 0.0);

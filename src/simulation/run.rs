@@ -3,31 +3,34 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use super::describe;
 use super::domain::Domain;
 use super::log::Log;
 use super::observer::{InFolder, InMemory, Observer};
 use super::options::Options;
 use super::record::Record;
 use super::setup::SetUp;
-use super::stops::Stops;
-use super::{describe, threads};
+use super::stops::{self, Stops};
 use crate::case::Case;
 use crate::error::Result;
 use crate::flow::Flow;
 use crate::output::{Folder, Status, Summary};
-use crate::parallel::Comm;
+use crate::parallel::{Comm, start_threads};
 
 /// Collective. Runs a case on a domain of its own.
 pub fn run(comm: &Comm, case: &Case, options: &Options) -> Result<Summary> {
-    let options = &Options { began: Some(options.began.unwrap_or_else(Instant::now)), ..options.clone() };
-    threads::start(comm, options.threads);
+    let began = options.began.unwrap_or_else(Instant::now);
+    let options = &Options { began: Some(began), ..options.clone() };
+    start_threads(comm, options.threads)?;
 
     // 1. Claim the folder. Nothing in it changes until the case has passed every check.
     let open = |folder: &PathBuf| Folder::open(comm, folder, options.restart, options.overwrite, &case.input_files());
     let folder = options.output.as_ref().map(open).transpose()?;
 
     // 2. Read slabs, drop inactive cells, partition, refine, and add the ghosts.
-    let domain = Domain::new(comm, case)?;
+    let Some(domain) = comm.unless_stopped(stops::of_set_up(options, began), || Domain::new(comm, case))? else {
+        return stop_early(comm, case, options, folder.as_ref());
+    };
     match folder {
         Some(folder) => run_on(&domain, case, options, &mut InFolder::new(comm, case, &domain.mesh, folder)),
         None => run_on(&domain, case, options, &mut InMemory::default()),
@@ -41,8 +44,11 @@ pub fn run_on(domain: &Domain, case: &Case, options: &Options, observer: &mut dy
 
     // 3. Evaluate the rock and the conditions, and set up the fluxes.
     describe::before_set_up(&mut log, case);
-    let SetUp { scheme, properties, mut flow, mut record, notes, .. } = SetUp::new(domain, case, began)?;
-    record.summary.oversubscribed = threads::start(comm, options.threads);
+    let set_up = comm.unless_stopped(stops::of_set_up(options, began), || SetUp::new(domain, case, began))?;
+    let Some(SetUp { scheme, properties, mut flow, mut record, notes, .. }) = set_up else {
+        return stop_early(comm, case, options, observer.folder());
+    };
+    record.summary.oversubscribed = start_threads(comm, options.threads)?;
     describe::opening(&mut log, case, &record.summary, scheme, &notes);
 
     // 4. Go on from the checkpoint, if there is one.
@@ -72,6 +78,8 @@ pub fn run_on(domain: &Domain, case: &Case, options: &Options, observer: &mut dy
 
     // 6. Say how it ended.
     log.end_progress();
+    let settled = observer.settle();
+    let outcome = outcome.and_then(|stop| settled.map(|()| stop));
     (record.summary.status, record.summary.message) = match &outcome {
         Ok(None) => (Status::Finished, String::new()),
         Ok(Some(why)) => (Status::Stopped, why.to_string()),
@@ -81,6 +89,22 @@ pub fn run_on(domain: &Domain, case: &Case, options: &Options, observer: &mut dy
     outcome.and(observer.summarise(&record.summary))?;
     describe::closing(&mut log, case, &record, &flow, options.output.as_deref());
     Ok(record.summary)
+}
+
+/// Collective. Ends a run that was asked to stop before it was set up.
+fn stop_early(comm: &Comm, case: &Case, options: &Options, folder: Option<&Folder>) -> Result<Summary> {
+    let summary = Summary {
+        status: Status::Stopped,
+        message: "it was asked to stop while it was being set up".into(),
+        version: env!("CARGO_PKG_VERSION").into(),
+        title: case.title.clone().unwrap_or_else(|| case.name.clone()),
+        ranks: comm.size(),
+        ..Summary::default()
+    };
+    folder.map_or(Ok(()), |folder| folder.note_early_stop(&summary, options.restart))?;
+    Log::new(options.verbose && comm.is_root())
+        .line(format_args!("Stopped: {}. Go on with --restart.", summary.message));
+    Ok(summary)
 }
 
 /// Collective. Shows the observer the present row of the history, and the state if it `is_due`. The last state waits

@@ -1,11 +1,19 @@
 //! When to write a checkpoint, and when to stop before the end.
 
 use std::sync::atomic::Ordering;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::options::Options;
 use crate::case::Case;
-use crate::parallel::Comm;
+use crate::parallel::{Comm, StopRequest};
+
+/// A set-up that ends within this time is not given up, so that the run leaves a checkpoint.
+const SHORT_SET_UP: Duration = Duration::from_secs(1);
+
+/// What ends the set-up of a job that `began` then.
+pub fn of_set_up(options: &Options, began: Instant) -> Option<StopRequest> {
+    options.stop.map(|flag| StopRequest { flag, heeded_from: began + SHORT_SET_UP })
+}
 
 pub struct Stops<'a> {
     comm: &'a Comm,

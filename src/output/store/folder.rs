@@ -42,8 +42,7 @@ impl Folder {
         if self.path(DATA).exists() && !self.path(DATA).is_dir() {
             return Err(in_the_way(&self.path(DATA), "is not a folder"));
         }
-        let finished = || Summary::read(directory).is_ok_and(|summary| summary.status == Status::Finished);
-        if !has_leave && self.path(CHECKPOINT).exists() && !finished() {
+        if !has_leave && self.path(CHECKPOINT).exists() && !self.is_finished() {
             return Err(Error::input(format!(
                 "{} holds the checkpoint of an unfinished run. Go on from it with --restart, discard it with \
                  --overwrite, or choose another output folder with -o",
@@ -51,6 +50,25 @@ impl Folder {
             )));
         }
         Ok(())
+    }
+
+    fn is_finished(&self) -> bool {
+        Summary::read(&self.directory).is_ok_and(|summary| summary.status == Status::Finished)
+    }
+
+    /// Collective. Records that a job was `stopped` before its case had passed every check. No result changes, so it is
+    /// an error if the folder holds those of another run, which would pass for this one's.
+    pub fn note_early_stop(&self, stopped: &Summary, restart: bool) -> Result<()> {
+        let earlier = self.comm.on_root(|| match self.path(CHECKPOINT).exists() {
+            true if restart => Ok(Summary::read(&self.directory).ok()),
+            false if !self.is_finished() => Ok(None),
+            _ => Err(Error::run(format!(
+                "the run was stopped while it was being set up, and {} still holds the results of an earlier run",
+                self.directory.display()
+            ))),
+        })?;
+        let so_far = earlier.flatten().unwrap_or_else(|| stopped.clone());
+        Summary { status: stopped.status, message: stopped.message.clone(), ..so_far }.write(self)
     }
 
     /// Where the case as run goes, unless both names are inputs.

@@ -111,6 +111,11 @@ impl History {
         self.rows
     }
 
+    /// Collective. After it, the folder has the file with all its rows.
+    pub fn settle(&mut self) -> Result<()> {
+        self.comm.agree(self.file.as_mut().map_or(Ok(()), OpenFile::keep_in_place))
+    }
+
     /// Collective. Adds the root's row, whole or not at all.
     pub fn append(&mut self, row: &[f64]) -> Result<()> {
         self.comm.agree(self.file.as_mut().map_or(Ok(()), |file| {

@@ -1,5 +1,6 @@
 //! The files of a result folder: writing each safely, and reading it back.
 
+pub mod catalogue;
 pub mod checkpoint;
 pub mod draft;
 pub mod folder;

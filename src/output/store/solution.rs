@@ -6,11 +6,11 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::draft::{Draft, replace};
+use super::catalogue::Catalogue;
+use super::draft::Draft;
 use super::mesh_file::{Grid, MeshFile, Sizes};
-use super::names::{DATA, INDEX, MESH, XDMF};
-use super::xdmf::Xdmf;
-use super::{index, ownership};
+use super::names::{DATA, MESH};
+use super::ownership;
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Layout, Part, Reader, Value, Writer, lay_out};
 use crate::output::Folder;
@@ -63,13 +63,6 @@ pub struct Solution {
     catalogue: Option<Catalogue>,
 }
 
-/// What the two index files list.
-struct Catalogue {
-    sizes: Sizes,
-    times: Vec<f64>,
-    xdmf: Xdmf,
-}
-
 impl Solution {
     /// Collective. Writes the mesh, whose arrays `fill` hands over one at a time. Each state will have the `fields`.
     pub fn create(
@@ -80,7 +73,7 @@ impl Solution {
         fill: impl FnOnce(&mut MeshFile) -> Result<()>,
     ) -> Result<Self> {
         let sizes = MeshFile::write(comm, folder, grid, fill)?;
-        let catalogue = Catalogue { sizes, times: Vec::new(), xdmf: Xdmf::new(folder.path(XDMF), sizes, fields) };
+        let catalogue = Catalogue::new(folder.directory(), sizes, fields, Vec::new());
         Ok(Self::new(comm, folder, sizes.cells, fields, 0, comm.is_root().then_some(catalogue)))
     }
 
@@ -101,14 +94,13 @@ impl Solution {
                 ))
             })?;
             // First the later states leave the indexes; only then may they be overwritten.
-            let mut xdmf = Xdmf::new(folder.path(XDMF), sizes, fields);
-            replace(&folder.path(INDEX), &index::image(&sizes, fields, &times)?)?;
-            xdmf.list(&times)?;
+            let mut catalogue = Catalogue::new(folder.directory(), sizes, fields, times);
+            catalogue.list()?;
             let mut later = StateFile(StateFile::covering(states_kept).count() as u32);
             while std::fs::remove_file(folder.path(&later.name())).is_ok() {
                 later.0 += 1;
             }
-            Ok(Catalogue { sizes, times, xdmf })
+            Ok(catalogue)
         })?;
         Ok(Self::new(comm, folder, total_cells, fields, states_kept, catalogue))
     }
@@ -156,15 +148,14 @@ impl Solution {
         writer.write("time", slot, self.comm.is_root().then_some(time).as_slice())?;
         writer.close()?;
 
-        self.comm.agree(self.catalogue.as_mut().map_or(Ok(()), |Catalogue { sizes, times, xdmf }| {
-            times.truncate(self.states as usize);
-            times.push(time);
-            let fields: Vec<&str> = self.fields.iter().map(String::as_str).collect();
-            replace(&self.directory.join(INDEX), &index::image(sizes, &fields, times)?)?;
-            xdmf.list(times)
-        }))?;
+        self.comm.agree(self.catalogue.as_mut().map_or(Ok(()), |catalogue| catalogue.add(self.states, time)))?;
         self.states += 1;
         Ok(())
+    }
+
+    /// Collective. After it, the indexes list every state, and all that they list is there.
+    pub fn settle(&mut self) -> Result<()> {
+        self.comm.agree(self.catalogue.as_mut().map_or(Ok(()), Catalogue::settle))
     }
 
     fn lay_out(&self, file: StateFile, layout: &Layout) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::Observer;
+use super::{Observer, observations};
 use crate::case::{Case, OutputField, Time};
 use crate::error::{Error, Result};
 use crate::flow::{Flow, Properties, Saved};
@@ -91,6 +91,10 @@ impl<'a> InFolder<'a> {
 }
 
 impl Observer for InFolder<'_> {
+    fn folder(&self) -> Option<&Folder> {
+        Some(&self.folder)
+    }
+
     /// A steady run has no checkpoint.
     fn resume(&mut self, flow: &mut Flow, record: &mut Record) -> Result<bool> {
         let (comm, cells, fingerprint) = (self.comm, self.mesh.total_cells, self.fingerprint());
@@ -138,6 +142,7 @@ impl Observer for InFolder<'_> {
             has_states.then(|| Solution::resume(comm, folder, cells, &self.fields(), states as u64)).transpose()?;
         self.history = has_history.then(|| History::resume(comm, folder, columns, rows as u64)).transpose()?;
         self.last_state = has_states.then_some(last_state as u64);
+        record.has_mixed_misfits = observations::restore(comm, self.case, folder, flow, &numbers);
         Ok(true)
     }
 
@@ -214,16 +219,24 @@ impl Observer for InFolder<'_> {
             (self.history.as_ref().map_or(0, History::rows), self.solution.as_ref().map_or(0, Solution::states));
         numbers.insert(WRITTEN.into(), [rows, states, self.last_state.unwrap_or(0)].map(|count| count as f64).to_vec());
         record.save(&mut numbers, flow);
+        observations::save(self.case, flow, record.has_mixed_misfits, &mut numbers);
         let checkpoint = Checkpoint { fingerprint, total_cells: self.mesh.total_cells, numbers, fields };
+        // The checkpoint is worth having even if some earlier results are gone.
+        let settled = self.settle();
         if flow.is_finished() {
-            checkpoint.write_last(comm, &self.folder)?;
+            checkpoint.write_last(comm, &self.folder).and(settled)?;
         } else {
-            checkpoint.write(comm, &self.folder)?;
+            checkpoint.write(comm, &self.folder).and(settled)?;
             record.update(flow);
             self.summarise(&record.summary)?;
         }
         record.seconds.output += start.elapsed().as_secs_f64();
         Ok(())
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        self.history.as_mut().map_or(Ok(()), History::settle)?;
+        self.solution.as_mut().map_or(Ok(()), Solution::settle)
     }
 
     fn summarise(&mut self, summary: &Summary) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod in_folder;
 mod in_memory;
+mod observations;
 
 pub use in_folder::InFolder;
 pub use in_memory::InMemory;
@@ -9,7 +10,7 @@ pub use in_memory::InMemory;
 use super::record::Record;
 use crate::error::Result;
 use crate::flow::{Flow, Properties};
-use crate::output::Summary;
+use crate::output::{Folder, Summary};
 
 /// Every method is collective. Those with a body are for an observer whose results outlive the job.
 pub trait Observer {
@@ -18,6 +19,11 @@ pub trait Observer {
 
     /// Takes the fields of the present state. It may be shown the same state twice.
     fn add_state(&mut self, flow: &Flow, record: &mut Record) -> Result<()>;
+
+    /// Where the results go.
+    fn folder(&self) -> Option<&Folder> {
+        None
+    }
 
     /// Puts the flow in the state of a checkpoint, and tells whether there was one.
     fn resume(&mut self, _: &mut Flow, _: &mut Record) -> Result<bool> {
@@ -36,6 +42,11 @@ pub trait Observer {
 
     /// Keeps what a restart needs.
     fn checkpoint(&mut self, _: &mut Flow, _: &mut Record) -> Result<()> {
+        Ok(())
+    }
+
+    /// Makes sure that the results so far are all there for a reader.
+    fn settle(&mut self) -> Result<()> {
         Ok(())
     }
 

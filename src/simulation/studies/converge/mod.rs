@@ -7,12 +7,11 @@ use std::path::Path;
 use crate::case::{Case, ColumnKind, MeshSource, OutputSchedule, Time, Trajectory};
 use crate::error::{Error, Result};
 use crate::output::StudyFolder;
-use crate::parallel::Comm;
+use crate::parallel::{Comm, start_threads};
 use crate::simulation::domain::{Domain, memory};
 use crate::simulation::log::Log;
 use crate::simulation::options::Options;
 use crate::simulation::run::run;
-use crate::simulation::threads;
 use table::{Level, Table};
 
 /// What each level halves.
@@ -102,7 +101,7 @@ fn halve_step(case: &mut Case) {
 pub fn converge(comm: &Comm, mut case: Case, study: &Study) -> Result<()> {
     let Study { levels, halving, .. } = *study;
     let mut log = Log::new(study.verbose && comm.is_root());
-    threads::start(comm, study.threads);
+    start_threads(comm, study.threads)?;
     check_fit(&case, halving)?;
     // A study writes no solution, and steps that landed on output times would not be halved.
     case.output.schedule = OutputSchedule::Ends;
