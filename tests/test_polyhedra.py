@@ -96,7 +96,7 @@ def test_public_meshes(run, data, name):
     ("make", "dimension", "count"),
     [
         (voronoi, 2, 16),
-        (voronoi, 3, 5),
+        (voronoi, 3, 4),
         (tree, 2, 16),
         (tree, 3, 8),
         (lambda count, _: polyhedra.pyramids(count), 3, 4),

@@ -5,7 +5,6 @@ use rustc_hash::FxHashMap;
 
 use super::weld::Node;
 use crate::formats::Facet;
-use crate::mesh::geometry::polytope::Polytope;
 use crate::mesh::geometry::ring::{around, drop_repeats, has_area};
 use crate::mesh::geometry::shape::Shape;
 use crate::mesh::topology::piece::{Piece, TASK};
@@ -55,12 +54,6 @@ impl Piece {
     /// The cells that need rings.
     fn irregular_cells(&self) -> Vec<usize> {
         (0..self.count()).into_par_iter().with_min_len(TASK).filter(|&cell| self.needs_rings(cell)).collect()
-    }
-
-    fn enclosed_by(&self, faces: &[Ring]) -> Polytope {
-        let mut polytope = Polytope::new(self.dimension);
-        faces.iter().for_each(|ring| polytope.add_face(ring.points.iter().map(|&point| self.points[point as usize])));
-        polytope
     }
 
     /// A cell's faces without repeated nodes, and without those of no area. A polygon's or polyhedron's point outwards.

@@ -13,7 +13,7 @@ const NAMED: usize = 3;
 impl Piece {
     /// A cell that lists its faces is its builder's to judge.
     fn flaw(&self, cell: usize) -> Option<Flaw> {
-        self.rings_of(cell).and_then(|_| self.polytope(cell).flaw())
+        self.rings_of(cell)?.flaw()
     }
 
     /// Whether a cell has no volume, without being tangled. Such a cell is to be left out.

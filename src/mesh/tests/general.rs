@@ -157,6 +157,18 @@ fn two_triangles_lie_on_a_warped_quadrilateral() {
 }
 
 #[test]
+fn a_thin_quadrilateral_is_not_taken_for_a_bent_one_of_its_triangles() {
+    on_ranks(&[1, 2], |comm| {
+        let base = [[0.0, 0.0, 0.0], [2.0, -0.3, 0.0], [4.0, 0.0, 0.0], [2.0, 0.3, 0.01]];
+        let points = [&base[..], &[[2.0, 0.0, 1.0], [2.0, 0.0, -1.0]]].concat();
+        let below = [vec![0, 1, 2, 5], vec![0, 2, 3, 5]].map(|nodes| (Shape::Tetrahedron, nodes));
+        let cells = [&below[..], &[(Shape::Pyramid, vec![0, 1, 2, 3, 4])]].concat();
+        let found = measured(comm, &File { points, cells, facets: Vec::new() });
+        assert_eq!((found.volume, found.general_cells), (0.8, 1));
+    });
+}
+
+#[test]
 fn pinched_layers_are_left_out_and_their_neighbours_meet() {
     on_ranks(&[1, 4], |comm| {
         for shape in [Shape::Quadrilateral, Shape::Triangle, Shape::Hexahedron, Shape::Wedge, Shape::Tetrahedron] {

@@ -71,6 +71,7 @@ impl Mesh {
 
     /// A number that both cells give a face, on any partition: from the lower of their serials and its place there.
     /// The numbers are not dense. A ghost knows that of a listed face, and of one at a vertex of an owned cell.
+    #[cfg_attr(not(test), allow(dead_code, reason = "no result is written by faces yet"))]
     pub fn face_number(&self, face: FaceIndex) -> u64 {
         let number = |(place, serial): (u32, u64)| serial << FACE_BITS | u64::from(place);
         let name = |face: FaceIndex| (face.face, self.serials[face.cell()]);

@@ -3,9 +3,10 @@
 use rayon::iter::Either;
 
 use super::piece::Piece;
+use super::rings::Rings;
 use crate::mesh::geometry::cell::Cell;
 use crate::mesh::geometry::polytope::Polytope;
-use crate::mesh::geometry::ring::{Face, drop_repeats, mean};
+use crate::mesh::geometry::ring::{Face, drop_repeats};
 use crate::mesh::geometry::vector::{Bounds, Point};
 
 impl Piece {
@@ -53,20 +54,16 @@ impl Piece {
     /// Where a cell's pressure lives: the mean of the corners of one of the five shapes, and else the centroid.
     #[inline]
     pub fn centre(&self, cell: usize) -> Point {
-        if self.shapes[cell].has_map() { self.cell(cell).centre() } else { self.centroid(cell) }
-    }
-
-    fn centroid(&self, cell: usize) -> Point {
-        match self.face_count(cell) {
-            0 => mean(self.vertices(cell).iter().map(|&point| self.points[point as usize])),
-            _ => self.polytope(cell).centroid(),
+        if self.shapes[cell].has_map() {
+            return self.cell(cell).centre();
         }
+        self.rings_of(cell).expect("a cell without a map has rings").centroid()
     }
 
     /// In 2D, the area.
     #[inline]
     pub fn volume(&self, cell: usize) -> f64 {
-        if self.rings_of(cell).is_none() { self.cell(cell).volume() } else { self.polytope(cell).volume() }
+        self.rings_of(cell).map_or_else(|| self.cell(cell).volume(), Rings::volume)
     }
 
     /// Visits each point and weight of a rule with 2 or 3 Gauss points a direction, or of like degree.
@@ -82,10 +79,10 @@ impl Piece {
     fn ringed_quadrature(&self, cell: usize, points_a_direction: usize, visit: &mut dyn FnMut(Point, f64)) {
         /// A map serves, with far fewer points, unless hanging nodes have changed the volume by more than this.
         const SAME_VOLUME: f64 = 1e-12;
-        let (polytope, map) = (self.polytope(cell), self.shapes[cell].has_map().then(|| self.cell(cell)));
-        match map.filter(|map| (map.volume() - polytope.volume()).abs() <= SAME_VOLUME * map.volume()) {
+        let (volume, map) = (self.volume(cell), self.shapes[cell].has_map().then(|| self.cell(cell)));
+        match map.filter(|map| (map.volume() - volume).abs() <= SAME_VOLUME * map.volume()) {
             Some(map) => map.quadrature(points_a_direction, visit),
-            None => polytope.quadrature(points_a_direction, visit),
+            None => self.polytope(cell).quadrature(points_a_direction, visit),
         }
     }
 

@@ -4,30 +4,64 @@
 //! reflex corner, or hanging nodes. It keeps its shape. Its corners come first among its vertices, and the hanging
 //! nodes follow. So every face is a whole face of both its cells, which find each other by its nodes.
 
-use std::mem::take;
+use bytemuck::{Pod, Zeroable};
 
 use super::piece::{FaceGroup, Piece};
 use super::ragged::Ragged;
+use crate::mesh::geometry::polytope::{Flaw, Polytope};
+use crate::mesh::geometry::vector::Point;
 
-/// A cell's row of [`Piece::rings`]: the number of faces, each one's side, where each one's ring ends, and the rings,
-/// as places among the cell's vertices.
+/// What is asked of a cell often, and takes long to find from its rings.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Head {
+    centroid: Point,
+    volume: f64,
+    /// Its place in [`FLAWS`].
+    flaw: u32,
+    faces: u32,
+}
+
+const HEAD_WORDS: usize = size_of::<Head>() / size_of::<u32>();
+const FLAWS: [Option<Flaw>; 4] = [None, Some(Flaw::Tangled), Some(Flaw::Open), Some(Flaw::Flat)];
+
+/// A cell's row of [`Piece::rings`]: a [`Head`], each face's side, where each face's ring ends, and the rings, as
+/// places among the cell's vertices. Whatever moves the cell's points must reshape it.
 #[derive(Clone, Copy)]
 pub struct Rings<'a>(&'a [u32]);
 
 impl<'a> Rings<'a> {
     #[inline]
+    fn head(self) -> Head {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&self.0[..HEAD_WORDS]))
+    }
+
+    pub fn centroid(self) -> Point {
+        self.head().centroid
+    }
+
+    pub fn volume(self) -> f64 {
+        self.head().volume
+    }
+
+    pub fn flaw(self) -> Option<Flaw> {
+        FLAWS[self.head().flaw as usize]
+    }
+
+    #[inline]
     pub fn count(self) -> usize {
-        self.0[0] as usize
+        self.head().faces as usize
     }
 
     #[inline]
     pub fn side(self, face: usize) -> usize {
-        self.0[1 + face] as usize
+        self.0[HEAD_WORDS + face] as usize
     }
 
     #[inline]
     pub fn ring(self, face: usize) -> &'a [u32] {
-        let (ends, places) = self.0[1 + self.count()..].split_at(self.count());
+        let count = self.count();
+        let (ends, places) = self.0[HEAD_WORDS + count..].split_at(count);
         &places[face.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[face] as usize]
     }
 }
@@ -44,8 +78,16 @@ pub struct Ring {
 }
 
 /// The row for these faces. Their points are added to the cell's `vertices`, where it lacks them.
-fn encode(faces: &[Ring], vertices: &mut Vec<u32>) -> Vec<u32> {
-    let mut row = vec![faces.len() as u32];
+fn encode(piece: &Piece, faces: &[Ring], vertices: &mut Vec<u32>) -> Vec<u32> {
+    let polytope = piece.enclosed_by(faces);
+    let flaw = polytope.flaw();
+    let head = Head {
+        centroid: if faces.is_empty() { piece.points[vertices[0] as usize] } else { polytope.centroid() },
+        volume: polytope.volume(),
+        flaw: FLAWS.iter().take_while(|&&other| other != flaw).count() as u32,
+        faces: faces.len() as u32,
+    };
+    let mut row = bytemuck::cast_slice(&[head]).to_vec();
     row.extend(faces.iter().map(|ring| ring.side));
     row.extend(faces.iter().scan(0, |end, ring| {
         *end += ring.points.len() as u32;
@@ -63,6 +105,12 @@ impl Piece {
     #[inline]
     pub(in crate::mesh) fn rings_of(&self, cell: usize) -> Option<Rings<'_>> {
         Some(self.rings.as_ref()?.row(cell)).filter(|row| !row.is_empty()).map(Rings)
+    }
+
+    pub(in crate::mesh) fn enclosed_by(&self, faces: &[Ring]) -> Polytope {
+        let mut polytope = Polytope::new(self.dimension);
+        faces.iter().for_each(|ring| polytope.add_face(ring.points.iter().map(|&point| self.points[point as usize])));
+        polytope
     }
 
     /// A cell's faces as they are now.
@@ -88,14 +136,14 @@ impl Piece {
             // A cell that has shrunk to a point or a line has no faces, but still a place.
             let corners = self.shape(cell).vertex_count().max(usize::from(faces.is_empty()));
             let mut vertices = self.vertices(cell)[..corners].to_vec();
-            all_rings.push(encode(&faces, &mut vertices));
+            all_rings.push(encode(self, &faces, &mut vertices));
             all_vertices.push(vertices);
             for (ring, face) in faces.iter().zip(0..) {
                 let inherited = self.face_groups_of(cell).iter().filter(|group| group.face == ring.face);
                 tags.extend(inherited.map(|group| FaceGroup { face, ..*group }));
             }
         }
-        self.offsets = [0].into_iter().chain(take(&mut all_vertices.ends)).collect();
+        self.offsets = [0].into_iter().chain(all_vertices.ends).collect();
         (self.vertices, self.rings, self.face_groups) = (all_vertices.values, Some(all_rings), tags);
     }
 }

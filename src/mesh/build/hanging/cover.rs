@@ -205,6 +205,7 @@ impl<'a> Surface<'a> {
     fn cover_of_polygon(&self, coarse: &Loose) -> Option<Cover> {
         let mut cover = Cover { rings: Vec::new(), split_edges: self.straight_edges(coarse) };
         let (mut front, mut fine, mut area) = (Front::default(), Vec::<&Loose>::new(), 0.0);
+        let mut is_bent = false;
         around(&joined(&cover.split_edges)).for_each(|edge| front.add(edge));
         while let Some([from, to]) = front.next_edge() {
             if let Some((face, edges)) = self.face_beyond(coarse, [from.id, to.id]) {
@@ -221,13 +222,15 @@ impl<'a> Surface<'a> {
                 front.add([to, from]);
                 nodes.windows(2).for_each(|pair| front.add([pair[0], pair[1]]));
                 cover.split_edges.push(nodes);
+                is_bent = true;
             }
         }
 
         let (mut nodes, corners) = (cover.split_edges.iter().flatten(), positions(&coarse.nodes));
         let is_on = |point: Point| lies_on(&corners, point, coarse.head.slack);
         let fits = match front.edges.is_empty() {
-            true => nodes.all(|node| is_shallow(coarse, node)),
+            // Bent into a single face, it would be a narrow part that is taken for the whole.
+            true => !(is_bent && fine.len() == 1) && nodes.all(|node| is_shallow(coarse, node)),
             false => {
                 !fine.is_empty() && fine.iter().all(|face| is_on(face.head.point)) && nodes.all(|node| is_on(node.at))
             }
