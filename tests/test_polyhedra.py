@@ -189,6 +189,17 @@ def test_faulty_polyhedra_and_refining_are_refused(refuse, tmp_path):
     refuse(THROUGH, "cell 4", "point 999", set={"mesh.file": mesh.save_as_before_vtk_9_4(path)})
 
 
+def test_a_flat_pyramid_on_a_trapezoid(run, tmp_path):
+    mesh, base = Mesh(), [(0, 0), (1, 0), (0.9, 1), (0.7, 1)]
+    top = mesh.nodes([(*at, 0) for at in base])
+    mesh.cells = [
+        (HEXAHEDRON, mesh.nodes([(*at, z) for z in pair for at in base])) for pair in [(-1, -0.01), (-0.01, 0)]
+    ]
+    mesh.cells.append((polyhedra.PYRAMID, top + mesh.nodes([(0.6, 0.4, 0.003)])))
+    result = linear(run, mesh.save(tmp_path / "mesh.vtu"), 3, ranks=3)
+    assert result.summary["volume"] == pytest.approx(0.6 * 1.001)
+
+
 def test_cells_that_are_not_convex(run, tmp_path):
     """A square in the notch of a polygon, with which it shares three edges; and the prisms on the two."""
     plan = Mesh()

@@ -50,12 +50,13 @@ impl Piece {
             cells.map(|cell| piece.shape(cell).vertex_count() > 0 && piece.volume(cell) < 0.0).collect();
         (0..is_inverted.len()).filter(|&cell| is_inverted[cell]).for_each(|cell| piece.mirror(cell));
         piece.settle_general_cells(comm, &mut slab.facets);
-        piece.tag_faces(comm, take(&mut slab.facets));
+        piece.face_groups = piece.faces_among(comm, take(&mut slab.facets));
         match piece.join_hanging_nodes(comm) {
             0 => {}
             1 => slab.notes.push("joined 1 face to the smaller ones that lie on it".into()),
             count => slab.notes.push(format!("joined {count} faces to the smaller ones that lie on them")),
         }
+        piece.split_twisted_faces(comm);
         if piece.rings.is_some() {
             piece.order_points();
         }

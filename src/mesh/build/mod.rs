@@ -2,6 +2,7 @@
 
 pub mod boxes;
 pub mod corner_point;
+mod fans;
 pub mod from_file;
 mod general;
 mod hanging;

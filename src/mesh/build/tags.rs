@@ -35,10 +35,11 @@ impl Piece {
         route.answer(|arrival| u8::from(nodes.contains(&asked[arrival])))
     }
 
-    /// Collective. Facets and faces meet at the rank that their key names.
-    pub(super) fn tag_faces(&mut self, comm: &Comm, mut facets: Vec<Facet>) {
+    /// Collective. This rank's faces that are among any rank's facets, with their tags, sorted. Facets and faces meet
+    /// at the rank that their key names.
+    pub(super) fn faces_among(&self, comm: &Comm, mut facets: Vec<Facet>) -> Vec<FaceGroup> {
         if comm.all(facets.is_empty()) {
-            return;
+            return Vec::new();
         }
         let tagged = |facet: &mut Facet| {
             facet.nodes.sort_unstable();
@@ -71,7 +72,8 @@ impl Piece {
         };
         let faces = comm.exchange(letters.into_iter().enumerate());
         let replies = faces.into_iter().map(|(rank, faces)| (rank, faces.into_iter().flat_map(tags_of).collect()));
-        self.face_groups = comm.exchange(replies).into_iter().flat_map(|(_, groups)| groups).collect();
-        self.face_groups.sort_unstable();
+        let mut found: Vec<FaceGroup> = comm.exchange(replies).into_iter().flat_map(|(_, groups)| groups).collect();
+        found.sort_unstable();
+        found
     }
 }

@@ -4,6 +4,9 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::parallel::{Comm, Route, Slabs};
 
+/// The ids from here on are hashes, which stand for new nodes until those are numbered.
+pub const NEW_IDS: u64 = 1 << 63;
+
 /// The finaliser of SplitMix64: a bijection in which every bit affects every other.
 #[inline]
 pub fn mix(value: u64) -> u64 {

@@ -13,7 +13,7 @@ use crate::mesh::build::weld::Node;
 use crate::mesh::geometry::ring::{Face, around, edges, lies_on};
 use crate::mesh::geometry::vector::{Bounds, Point, add, add_scaled, cross, dot, norm, sub};
 use crate::mesh::search::spatial::PointTree;
-use crate::mesh::topology::numbering::mix;
+use crate::mesh::topology::numbering::{NEW_IDS, mix};
 
 /// Two faces can lie on each other if the cosine between their outward normals is below this.
 const OPPOSITE: f64 = -0.7;
@@ -21,9 +21,6 @@ const OPPOSITE: f64 = -0.7;
 const ALONG: f64 = 0.85;
 /// A front that has passed this many times the coarse face's area has gone astray.
 const ASTRAY: f64 = 3.0;
-
-/// The ids from here on are hashes, which stand for new nodes until those are numbered.
-pub const NEW_IDS: u64 = 1 << 63;
 
 /// What becomes of a coarse face.
 #[derive(Default)]
@@ -262,10 +259,24 @@ impl<'a> Surface<'a> {
         })
     }
 
+    /// Two triangles with the nodes of a quadrilateral lie on it, however warped it is.
+    fn cover_by_halves(&self, coarse: &Loose) -> Option<Cover> {
+        let [a, b, c, d] = coarse.nodes[..] else { return None };
+        let is_opposite = |&[p, q, r]: &[Node; 3]| {
+            let mut others = self.faces_at(p.id).filter(|face| face.head.serial != coarse.head.serial);
+            others.any(|face| [[r, q, p], [q, p, r], [p, r, q]].iter().any(|ring| face.nodes == ring))
+        };
+        let halves =
+            [[[a, b, c], [a, c, d]], [[a, b, d], [b, c, d]]].into_iter().find(|pair| pair.iter().all(is_opposite))?;
+        Some(Cover { rings: halves.map(Vec::from).into(), ..Cover::default() })
+    }
+
     /// `None` for a face that stays whole.
     pub fn cover(&self, coarse: &Loose) -> Option<Cover> {
         if coarse.nodes.len() == 2 {
             return self.cover_of_edge(coarse);
+        } else if let Some(cover) = self.cover_by_halves(coarse) {
+            return Some(cover);
         }
         coarse.nodes.iter().flat_map(|node| self.faces_at(node.id)).find(|face| face_each_other(coarse, face))?;
         self.cover_of_polygon(coarse).or_else(|| self.cover_of_crossed_triangle(coarse))

@@ -13,11 +13,11 @@ use rustc_hash::FxHashMap;
 use super::weld::Node;
 use crate::mesh::geometry::ring::{around, drop_repeats};
 use crate::mesh::topology::faces::FaceIndex;
-use crate::mesh::topology::numbering::{keeper, make_dense};
+use crate::mesh::topology::numbering::{NEW_IDS, keeper, make_dense};
 use crate::mesh::topology::piece::Piece;
 use crate::mesh::topology::rings::Ring;
 use crate::parallel::{Comm, Route};
-use cover::{NEW_IDS, Surface};
+use cover::Surface;
 use loose::{WithNodes, post};
 
 /// An edge with hanging nodes: the ids of its ends, the lower first, and the nodes between them in that direction.
@@ -129,8 +129,8 @@ impl Piece {
         count
     }
 
-    /// Collective. Gives them the ids that follow the file's.
-    fn number_new_points(&mut self, comm: &Comm) {
+    /// Collective. Gives the points that have a hash for an id the ids that follow the others'.
+    pub(super) fn number_new_points(&mut self, comm: &Comm) {
         let (mut new, old): (Vec<&mut u64>, Vec<_>) = self.point_ids.iter_mut().partition(|id| **id >= NEW_IDS);
         let first = comm.max(old.into_iter().map(|id| *id as i64 + 1).max().unwrap_or(0)) as u64;
         let mut places = new.iter().map(|id| **id - NEW_IDS).collect();
