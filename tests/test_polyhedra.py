@@ -96,7 +96,7 @@ def test_public_meshes(run, data, name):
     ("make", "dimension", "count"),
     [
         (voronoi, 2, 16),
-        (voronoi, 3, 4),
+        (voronoi, 3, 5),
         (tree, 2, 16),
         (tree, 3, 8),
         (lambda count, _: polyhedra.pyramids(count), 3, 4),
@@ -112,7 +112,7 @@ def test_the_pressure_converges_at_second_order(run, tmp_path, make, dimension, 
     assert np.log2(coarse["velocity"] / fine["velocity"]) > 0.8
 
 
-def test_each_layout_of_polyhedra_gives_the_same_result(run, tmp_path):
+def test_each_layout_of_polyhedra_gives_the_same_result(run, refuse, tmp_path):
     """The last cell, a pyramid on top, has no faces in the file."""
     mesh = prisms(voronoi(3, 2), [0, 0.5, 1])
     side = mesh.cells[-1][1][2]
@@ -125,6 +125,11 @@ def test_each_layout_of_polyhedra_gives_the_same_result(run, tmp_path):
     first = linear(run, mesh.save(tmp_path / "new.vtu"), 3)
     for path in [mesh.save_as_before_vtk_9_4(tmp_path / "old.vtu"), mesh.save(tmp_path / "a.vtkhdf"), "parts.vtkhdf"]:
         program("compare", first.folder, linear(run, path, 3, ranks=2).folder)
+
+    # VTK then writes no counts of faces for the first part, and nothing says which part they are missing for.
+    parts.SetPartition(0, lattice(1, 3).grid())
+    assert vtkIOHDF.vtkHDFWriter(input_data=parts, file_name=str(tmp_path / "some.vtkhdf")).Write()
+    refuse(THROUGH, "some.vtkhdf", "only some", ".vtu", set={"mesh.file": "some.vtkhdf"})
 
 
 def test_polyhedra_with_points_of_their_own_become_bricks(run, tmp_path):
@@ -218,6 +223,25 @@ def test_groups_of_faces_on_polygons(run, tmp_path):
     path = mesh.save(tmp_path / "mesh.vtu", part=np.repeat([1, 2, 3], count))
     case = THROUGH.replace('"xmin"', '"part=2"').replace('"xmax"', '"part=3"')
     assert run(case, set={"mesh.file": path}, ranks=2).history["in.rate"][-1] == pytest.approx(1, rel=1e-9)
+
+
+def test_a_barrier_on_the_fine_faces_of_a_joint_closes_it(run, tmp_path):
+    mesh = tree(2, 2, lambda centre: centre[0] > 0.5)
+    count = len(mesh.cells)
+    mesh.cells += [(3, mesh.nodes([(0.5, y), (0.5, y + 0.25)])) for y in np.arange(4) / 4]
+    path = mesh.save(tmp_path / "mesh.vtu", part=np.repeat([1, 2], [count, 4]))
+    settings = {"mesh.file": path, "barrier": [{"on": "part=2", "multiplier": 0}]}
+    assert run(THROUGH, set=settings, ranks=2).history["in.rate"][-1] == pytest.approx(0, abs=1e-10)
+
+
+def test_anisotropy_follows_layers_of_prisms_on_polygons(run, tmp_path):
+    """The layer rises by 3 in 4."""
+    mesh = prisms(voronoi(4, 2), [lambda x, y, z=z: z + 0.75 * x for z in (0, 0.05, 0.1)])
+    settings = {"mesh.file": mesh.save(tmp_path / "mesh.vtu"), "rock.axes": "layers", "rock.permeability": [1, 1, 0.01]}
+    along, across = np.array([0.8, 0, 0.6]), np.array([-0.6, 0, 0.8])
+    tensor = np.outer(along, along) + np.diag([0, 1, 0]) + 0.01 * np.outer(across, across)
+    written = run(THROUGH, set=settings).field("permeability")
+    assert np.allclose(written, tensor[[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]], atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,12 @@ struct FaceRows {
 impl Grid {
     /// The faces of a part, if it has any. It moves `before` past them.
     fn faces(&self, part: u64, first_cell: u64, cells: u64, before: &mut FaceRows) -> Result<Option<FaceArrays>> {
-        if !self.file.has("VTKHDF/NumberOfFaces") || self.entry("NumberOfFaces", part)? == 0 {
+        let entries = |name: &str| self.file.array(&format!("VTKHDF/{name}")).map_or(0, |array| array.count());
+        if (1..entries("NumberOfCells")).contains(&entries("NumberOfFaces")) {
+            return Err(Error::input(
+                "only some of the grid's parts count the faces of their polyhedra; save it as one part, or as .vtu",
+            ));
+        } else if entries("NumberOfFaces") == 0 || self.entry("NumberOfFaces", part)? == 0 {
             return Ok(None);
         }
         let next = |name: &str, counts: &str, before: &mut u64, openings: u64| {
