@@ -35,7 +35,7 @@ pub fn drop_repeats<T: PartialEq>(ring: &mut Vec<T>) {
     }
 }
 
-fn mean(points: impl Iterator<Item = Point>) -> Point {
+pub fn mean(points: impl Iterator<Item = Point>) -> Point {
     let (sum, count) = points.fold(([0.0; 3], 0.0), |(sum, count), point| (add(sum, point), count + 1.0));
     scale(sum, 1.0 / count)
 }

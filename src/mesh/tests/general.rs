@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use super::*;
 use crate::mesh::geometry::vector::{add, add_scaled, dot, norm, scale, sub};
+use crate::mesh::topology::listed::{Across, ListedFace};
+use crate::mesh::topology::ragged::Ragged;
 use crate::parallel::testing::on_ranks;
 
 /// What a whole mesh measures.

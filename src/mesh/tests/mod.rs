@@ -9,6 +9,7 @@ mod searches;
 use super::*;
 use crate::error::Result;
 use crate::formats::{Facet, MeshSlab};
+use crate::mesh::topology::piece::FaceGroup;
 use crate::parallel::{Comm, Slabs};
 
 const RANDOM: Distortion = Distortion::Random { seed: 1 };
