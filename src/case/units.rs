@@ -229,7 +229,7 @@ fn doubt(name: &str, power: i32) -> Option<(Dimension, String)> {
     let rest = ["MM", "M", "k", "K", "h"].iter().filter_map(|prefix| name.strip_prefix(prefix));
     let (_, base) =
         rest.filter(|rest| rest.len() > 1 || power.abs() == 3).find_map(|rest| meanings(rest, false).next())?;
-    let reason = "has a prefix that is not read with this unit; multiply the number instead";
+    let reason = "has a prefix that is not read with this unit; give the plain unit, and the factor as `scale`";
     (!is_known(name)).then(|| (base.dimension.map(|own| own * power.abs()), format!("`{written}` {reason}")))
 }
 

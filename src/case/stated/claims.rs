@@ -148,7 +148,8 @@ fn among_words(text: &str, wanted: &[Quantity]) -> Option<Claim> {
 }
 
 fn unclear_multiplier(text: &str) -> Claim {
-    Claim::Unusable(format!("{} has a multiplier, which may be meant either way", quoted(text)))
+    let remedy = "give what the values must be multiplied by as `scale`";
+    Claim::Unusable(format!("{} has a multiplier, which may be meant either way; {remedy}", quoted(text)))
 }
 
 /// What stands where a unit belongs: in brackets, in a row of units or in an attribute.

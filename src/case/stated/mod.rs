@@ -132,13 +132,10 @@ impl Expected {
                 Claim::Factor(factor) if self.scale.is(*factor) => {}
                 Claim::Factor(factor) => reading.factor *= factor,
                 Claim::Unusable(reason) if self.scale.may_convert() => {
-                    reading.warnings.push(format!("{reason}. `scale` is taken to account for it"));
+                    let cause = reason.split(';').next().unwrap_or(reason);
+                    reading.warnings.push(format!("in the header, {cause}; `scale` is taken to account for that"));
                 }
-                Claim::Unusable(reason) => {
-                    return Err(format!(
-                        "in the header, {reason}. Write the header's unit as \"ft\" or \"1000 m3/day\" are written"
-                    ));
-                }
+                Claim::Unusable(reason) => return Err(format!("in the header, {reason}")),
                 _ if first.is_some() => {}
                 _ => reading.warnings.extend(self.doubt(claim)?),
             }

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::formats::mesh::sink::MOST_ITEMS;
 use crate::formats::stream::scanner::{DECIMAL_COMMA, Scanner, is_line_end, is_separator, shown};
 use crate::formats::stream::source::Source;
+use crate::formats::text::decode;
 
 /// How a binary file stores its numbers.
 #[derive(Clone, Copy)]
@@ -235,7 +236,6 @@ impl Fields {
             [b'"', name @ .., b'"'] | [b'\'', name @ .., b'\''] => name,
             _ => line,
         };
-        // Older Windows programs write Latin-1.
-        Ok(String::from_utf8(name.into()).unwrap_or_else(|_| name.iter().map(|&byte| char::from(byte)).collect()))
+        Ok(decode(name))
     }
 }

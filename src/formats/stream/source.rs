@@ -8,10 +8,10 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::scanner::Scanner;
 use crate::error::{Error, ErrorKind, Result};
-use crate::formats::text::{decoder, encoding_of};
+use crate::formats::text::{self, decoder, encoding_of};
 
 /// The bytes that tell a file's format and encoding.
-const HEAD: u64 = 1 << 16;
+const HEAD: u64 = text::HEAD as u64;
 /// The XZ decoder may use this much memory; `xz -9` needs 65 MiB.
 const XZ_MEMORY_KIB: u32 = 256 << 10;
 /// No compressor that we read shrinks data by more than this.

@@ -1,7 +1,8 @@
 //! Cuts and corrupts the files that seed the fuzzer. Each has six cells, and any array `k` is 0.5, 1, … 3.
 
 use super::*;
-use crate::formats::hdf5;
+use crate::error::Error;
+use crate::formats::{Raster, hdf5};
 use crate::parallel::testing::on_ranks;
 
 const K: [f64; 6] = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0];
@@ -97,6 +98,23 @@ fn damaged_arrays() {
                 Ok(if is_shorter_deck { K.to_vec() } else { values })
             });
         }
+    });
+}
+
+#[test]
+fn a_damaged_raster() {
+    const GRID: &[u8] = b"ncols 3\nnrows 2\nxllcorner 0\nyllcenter 5\ncellsize 10\nNODATA_value -1\n2 2.5 3\n0.5 1 1\n";
+    on_ranks(&[1], |comm| {
+        let files = Files::new(comm);
+        let read = |bytes: &[u8]| {
+            let request = ArrayRequest { path: &files.write("k.asc", bytes), ..six_cells() };
+            let raster = Raster::open(comm, &request)?.ok_or_else(|| Error::input("it is no raster"))?;
+            let place = |point: [f64; 2]| raster.axes.iter().map(|axis| axis.place(point[axis.direction])).sum();
+            let places: Vec<u64> = [[5.0, 5.0], [30.0, 20.0]].into_iter().filter_map(place).collect();
+            raster.values(comm, &request, places.into_iter())
+        };
+        assert_eq!(read(GRID).unwrap(), [0.5, 3.0]);
+        damage(comm, "a raster", GRID, read);
     });
 }
 

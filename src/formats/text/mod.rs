@@ -9,7 +9,7 @@ mod split;
 mod table;
 
 pub use cell::{DECIMAL_COMMA, comment, is_missing, is_value, not_a_number, parse_number, quoted};
-pub use decode::{decode, decoder, encoding_of};
+pub use decode::{HEAD, decode, decoder, encoding_of};
 pub use gslib::Gslib;
 pub use head::{Sought, is_pandas_header};
 pub use lines::Fault;

@@ -166,6 +166,10 @@ fn cells(piece: &Piece, first_point: u64, first_cell: u64, groups: &mut Groups, 
         let Some(kind) = kind else { continue };
         sharing.add_cell(kind.dimension(), &nodes);
         if is_left_out {
+            const NOTE: &str = "left out the cells that vtkGhostType marks as duplicate or hidden";
+            if sink.found.notes.iter().all(|note| note != NOTE) {
+                sink.found.notes.push(NOTE.into());
+            }
             continue;
         } else if kind.corners() == 0 {
             let faces = faces_of(code, &nodes, listed.unwrap_or_default(), sink).map_err(in_cell)?;
