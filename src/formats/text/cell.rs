@@ -63,10 +63,10 @@ pub(super) fn is_formula_error(text: &str) -> bool {
 /// The text of a comment, if `line` is one.
 #[inline]
 pub fn comment(line: &str) -> Option<&str> {
-    let line = line.trim_start();
-    if line.starts_with(|c: char| c.is_ascii_alphanumeric()) {
+    if line.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric) {
         return None;
     }
+    let line = line.trim_start();
     COMMENT_MARKS.iter().find_map(|mark| line.strip_prefix(mark)).filter(|_| !is_formula_error(line))
 }
 

@@ -121,8 +121,35 @@ impl<'a> Lines<'a> {
         Ok(())
     }
 
+    /// Takes the next line if it is whole in the buffer, opens with a digit, and is ASCII without a quote, as most rows
+    /// of a large file are.
+    #[inline]
+    fn next_plain(&mut self, line: &mut Line) -> bool {
+        let window = self.reader.buffer();
+        let Some(end) = memchr::memchr3(b'\n', b'\r', b'"', window) else { return false };
+        let length = match window[end..] {
+            [b'\n', ..] => end + 1,
+            [b'\r', b'\n', ..] => end + 2,
+            _ => return false,
+        };
+        let text = &window[..end];
+        if !matches!(text, [b'0'..=b'9', .., b' '..=b'~']) || !text.is_ascii() {
+            return false;
+        }
+        let Ok(text) = str::from_utf8(text) else { return false };
+        text.clone_into(&mut line.text);
+        self.number += 1;
+        line.number = self.number;
+        self.reader.consume(length);
+        true
+    }
+
     /// Reads the next line that is not blank into `line`. False at the end.
+    #[inline]
     pub fn next(&mut self, line: &mut Line) -> Result<bool, Fault> {
+        if self.ahead.is_empty() && self.next_plain(line) {
+            return Ok(true);
+        }
         loop {
             if let Some(ahead) = self.ahead.pop_front() {
                 *line = ahead;

@@ -40,7 +40,10 @@ impl Cells {
     /// Empty past the last cell.
     #[inline]
     pub fn get(&self, column: usize) -> &str {
-        self.spans.get(column).map_or("", |span| self.text[span.clone()].trim().trim_matches('\''))
+        match self.spans.get(column).map_or("", |span| &self.text[span.clone()]) {
+            cell if matches!(cell.as_bytes(), [b'0'..=b'9', .., b'0'..=b'9']) => cell,
+            cell => cell.trim().trim_matches('\''),
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {
@@ -99,7 +102,29 @@ impl Cells {
     }
 }
 
+/// What a byte means to [`Splitter::split_plain`].
+#[derive(Clone, Copy)]
+enum Role {
+    Plain,
+    Separates,
+    NeedsCare,
+}
+
+impl Role {
+    fn of(byte: u8, separator: Separator) -> Self {
+        match byte {
+            b'"' | b'#' => Self::NeedsCare,
+            _ if byte == separator as u8 => Self::Separates,
+            _ if separator != Separator::Spaces => Self::Plain,
+            b'\t' => Self::Separates,
+            b'0'..=b'9' | b'.' | b'+' | b'-' | b'e' | b'E' => Self::Plain,
+            _ => Self::NeedsCare,
+        }
+    }
+}
+
 pub(super) struct Splitter {
+    roles: [Role; 256],
     pub separator: Separator,
     csv: csv_core::Reader,
     input: Vec<u8>,
@@ -107,7 +132,13 @@ pub(super) struct Splitter {
 
 impl Splitter {
     pub fn new(separator: Separator) -> Self {
-        Self { separator, csv: csv_core::ReaderBuilder::new().delimiter(separator as u8).build(), input: Vec::new() }
+        let roles = std::array::from_fn(|byte| Role::of(byte as u8, separator));
+        Self {
+            roles,
+            separator,
+            csv: csv_core::ReaderBuilder::new().delimiter(separator as u8).build(),
+            input: Vec::new(),
+        }
     }
 
     pub fn cells(&mut self, line: &str) -> Cells {
@@ -116,7 +147,35 @@ impl Splitter {
         cells
     }
 
+    /// Takes apart a line that has no quote, comment or date in parts, as most rows of a large file are. False if it has.
+    #[inline]
+    fn split_plain(&self, line: &str, cells: &mut Cells) -> bool {
+        let (by_spaces, mut start) = (self.separator == Separator::Spaces, 0);
+        cells.spans.clear();
+        for (at, &byte) in line.as_bytes().iter().enumerate() {
+            match self.roles[byte as usize] {
+                Role::Plain => {}
+                Role::Separates if by_spaces && start == at => start = at + 1,
+                Role::Separates => cells.spans.push(std::mem::replace(&mut start, at + 1)..at),
+                Role::NeedsCare => return false,
+            }
+        }
+        if !by_spaces || start < line.len() {
+            cells.spans.push(start..line.len());
+        }
+        line.clone_into(&mut cells.text);
+        cells.joined = None;
+        true
+    }
+
+    #[inline]
     pub fn split(&mut self, line: &str, cells: &mut Cells) {
+        if !self.split_plain(line, cells) {
+            self.split_with_care(line, cells);
+        }
+    }
+
+    fn split_with_care(&mut self, line: &str, cells: &mut Cells) {
         let by_spaces = self.separator == Separator::Spaces;
         self.input.clear();
         if by_spaces && (!line.is_ascii() || line.contains('\t')) {

@@ -74,7 +74,7 @@ impl<'a> Table<'a> {
         let head = Head::new(&held, sought)?;
         let above = held.drain(..head.first_row).rev().take(REPEATED_LINES);
         let has_words = |line: &Line| line.text.contains(char::is_alphabetic) || is_pandas_header(&line.text);
-        let repeated = above.filter(has_words).map(|line| line.text.trim().into()).collect();
+        let repeated = above.filter(has_words).map(|line| line.text.trim_ascii().into()).collect();
         let splitter = Splitter::new(head.separator);
         Ok(Self { lines, head, repeated, held: held.into(), is_held_whole, splitter, line, cells: Cells::default() })
     }
@@ -101,8 +101,10 @@ impl<'a> Table<'a> {
         self.head.grid
     }
 
+    #[inline]
     fn is_row(&self, line: &str) -> bool {
-        comment(line).is_none() && !self.repeated.iter().any(|above| above == line.trim())
+        let is_repeat = |above: &String| above.len() <= line.len() && above == line.trim_ascii();
+        comment(line).is_none() && !self.repeated.iter().any(is_repeat)
     }
 
     /// Some rows that show what each column holds, and whether they are all. Call it before [`Self::next_row`].
