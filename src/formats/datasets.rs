@@ -97,8 +97,15 @@ fn axis(file: &Reader, coordinates: &str, length: u64, stride: u64) -> Result<Op
     })
 }
 
-/// The dataset and its axes, if it has coordinates along each of them.
-pub fn raster(source: &Source, request: &ArrayRequest) -> Result<Option<(String, (Vec<Axis>, Remarks))>> {
+/// A dataset with coordinates along each of its axes.
+pub struct Gridded {
+    pub dataset: String,
+    pub axes: Vec<Axis>,
+    pub remarks: Remarks,
+}
+
+/// `None` if the dataset lacks coordinates.
+pub fn raster(source: &Source, request: &ArrayRequest) -> Result<Option<Gridded>> {
     let file = open(source)?;
     let Some(dataset) = find(&file, request)? else { return Ok(None) };
     let shape = file.array(&dataset)?.shape().to_vec();
@@ -116,7 +123,7 @@ pub fn raster(source: &Source, request: &ArrayRequest) -> Result<Option<(String,
     }
     let is_in_order = axes.iter().all(|axis| !axis.descends) && axes.is_sorted_by(|a, b| a.direction > b.direction);
     match unplaced {
-        None if !axes.is_empty() => Ok(Some((dataset.clone(), (axes, remarks(&file, &dataset)?)))),
+        None if !axes.is_empty() => Ok(Some(Gridded { remarks: remarks(&file, &dataset)?, dataset, axes })),
         Some(other) if !is_in_order => Err(Error::input(format!(
             "{} has coordinates that run against the cells' order, and cannot be sampled by them, as {other} gives no \
              position. Save it with the coordinates x, y and z alone or, {IN_ORDER}",

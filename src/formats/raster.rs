@@ -24,7 +24,7 @@ pub(super) fn parse(source: &Source, request: &ArrayRequest, streams: &mut Strea
     let raster = |(axes, remarks), dataset| Raster { axes, remarks, dataset, dealt: Dealt::default() };
     match source.content()? {
         Content::Hdf5 if request.by_position => {
-            Ok(datasets::raster(source, request)?.map(|(dataset, found)| raster(found, Some(dataset))))
+            Ok(datasets::raster(source, request)?.map(|found| raster((found.axes, found.remarks), Some(found.dataset))))
         }
         Content::Text => {
             let mut scanner = source.scan()?;
