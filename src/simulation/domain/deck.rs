@@ -1,6 +1,8 @@
 //! An Eclipse deck as the mesh: its cells, and the columns of the case that its arrays fill.
 
-use crate::case::{Barrier, BarrierFaces, BarrierStrength, Case, ColumnKind, ColumnSource, GroupName, MILLIDARCY};
+use crate::case::{
+    Barrier, BarrierFaces, BarrierStrength, Case, ColumnKind, ColumnSource, GroupName, MILLIDARCY, MeshSource,
+};
 use crate::error::{Error, Result};
 use crate::flow::{BARRIER, DeckRock, Legend, Properties};
 use crate::formats::deck::{DeckSource, Fault, is_region, read_deck};
@@ -74,10 +76,10 @@ pub fn take_arrays(legend: &Legend, piece: &mut Piece) -> Vec<Vec<f64>> {
 
 /// Collective. Fills the case's columns that are arrays of the deck.
 pub fn fill(comm: &Comm, case: &Case, legend: &Legend, piece: &mut Piece, arrays: Vec<Vec<f64>>) -> Result<()> {
-    let Some(deck) = &legend.deck else { return Ok(()) };
+    let (Some(deck), MeshSource::Deck(file)) = (&legend.deck, &case.mesh.source) else { return Ok(()) };
     piece.columns.extend(arrays);
     for (column, source) in case.columns.iter().enumerate() {
-        if let Some(values) = values(comm, deck, piece, source)? {
+        if let Some(values) = values(comm, deck, file, piece, source)? {
             piece.columns[column] = values;
         }
     }
@@ -85,14 +87,20 @@ pub fn fill(comm: &Comm, case: &Case, legend: &Legend, piece: &mut Piece, arrays
 }
 
 /// Collective. `None` for a column that does not come from the deck.
-fn values(comm: &Comm, deck: &DeckRock, piece: &Piece, source: &ColumnSource) -> Result<Option<Vec<f64>>> {
+fn values(
+    comm: &Comm,
+    deck: &DeckRock,
+    file: &DeckSource,
+    piece: &Piece,
+    source: &ColumnSource,
+) -> Result<Option<Vec<f64>>> {
     let (name, factor) = match &source.kind {
         ColumnKind::Deck { name, default } => match (deck.array(piece, name), default) {
             (Some(_), _) => (*name, 1.0),
             (None, Some(default)) => return Ok(Some(vec![*default; piece.count()])),
             (None, None) => {
                 let key = if *name == "PORO" { "porosity = 0.2" } else { "permeability = \"100 mD\"" };
-                return Err(source.origin.error(format!("the grid has no {name}; give it in [rock], as in {key}")));
+                return Err(source.origin.error(format!("{file} has no {name}; give it in [rock], as in {key}")));
             }
         },
         // As from any Eclipse file, a permeability comes in mD.
@@ -105,7 +113,7 @@ fn values(comm: &Comm, deck: &DeckRock, piece: &Piece, source: &ColumnSource) ->
     let Some(values) = deck.array(piece, name) else {
         let names = if deck.names.is_empty() { "none".into() } else { deck.names.join(", ") };
         return Err(source.origin.error(format!(
-            "the grid keeps no array \"{name}\"; it has {names}. Read any other with file = \"…\" beside `name`"
+            "{file} keeps no array \"{name}\"; it has {names}. Read any other with file = \"…\" beside `name`"
         )));
     };
     let message =
