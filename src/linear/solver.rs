@@ -136,6 +136,9 @@ impl Solver {
     }
 }
 
+/// The length of GMRES's first cycles. A guided multigrid leaves more stray modes, which a restart would forget.
+const CYCLE: usize = 12;
+const GUIDED_CYCLE: usize = 48;
 /// Passes in a row that may gain next to nothing before a solve gives up.
 const PATIENCE: usize = 4;
 /// The iterations over which GMRES's progress is judged, and the drop tolerances of the factors that it turns to.
@@ -149,6 +152,8 @@ struct Typed<T: Real> {
     preconditioner: Box<dyn Precondition<T>>,
     last_resorts: &'static [f64],
     krylov: Box<dyn Krylov<T>>,
+    /// The length of GMRES's first cycles.
+    cycle: usize,
     projection: Projection,
     x: Vector<f64>,
     r: Vector<f64>,
@@ -167,8 +172,8 @@ fn precondition<T: Real>(operator: &Operator<T>, kind: Preconditioner) -> Result
     }
 }
 
-fn krylov<T: Real>(operator: &Operator<T>) -> Box<dyn Krylov<T>> {
-    if operator.symmetric { Box::new(ConjugateGradients::new(operator)) } else { Box::new(Gmres::new(operator)) }
+fn krylov<T: Real>(operator: &Operator<T>, cycle: usize) -> Box<dyn Krylov<T>> {
+    if operator.symmetric { Box::new(ConjugateGradients::new(operator)) } else { Box::new(Gmres::new(operator, cycle)) }
 }
 
 impl<T: Real> Typed<T> {
@@ -181,6 +186,7 @@ impl<T: Real> Typed<T> {
         let guide = guide.filter(|_| settings.preconditioner != Preconditioner::Jacobi);
         // Smoothing with incomplete factors is not sure to be definite, as conjugate gradients need.
         let operator = Operator::new(couplings, row_sums, settings.symmetric && guide.is_none())?;
+        let cycle = if guide.is_some() { GUIDED_CYCLE } else { CYCLE };
         let preconditioner = match guide {
             None => precondition(&operator, settings.preconditioner)?,
             Some((couplings, extra_sums)) => {
@@ -196,7 +202,8 @@ impl<T: Real> Typed<T> {
             } else {
                 &LAST_RESORTS
             },
-            krylov: krylov(&operator),
+            krylov: krylov(&operator, cycle),
+            cycle,
             projection: Projection::default(),
             x: operator.vector(),
             r: operator.vector(),
@@ -305,6 +312,9 @@ impl<T: Real> Typed<T> {
             };
             let passed = self.krylov.pass(&self.operator, &mut *self.preconditioner, &mut self.x, pass);
             iterations += passed.iterations;
+            if passed.iterations >= GUIDED_CYCLE {
+                self.preconditioner.strengthen();
+            }
             [rr, sum, rs] = self.operator.residual(b, factor, &mut self.x, &mut self.r);
             // A pass that believes in a gain which the true residual does not show has reached round-off.
             resumes = passed.met_goal && rr.sqrt() <= 10.0 * pass.goal * unit;
@@ -326,7 +336,7 @@ impl<T: Real> Typed<T> {
         if !converged {
             // A breakdown may have left values that are not finite.
             self.x.clear();
-            self.krylov = krylov(&self.operator);
+            self.krylov = krylov(&self.operator, self.cycle);
         }
         Outcome { iterations, converged, norm: best / factor }
     }
@@ -343,7 +353,7 @@ impl<T: Real> Typed<T> {
         if stalls {
             self.preconditioner = Box::new(Jacobi::new(&self.operator));
             (self.preconditioner, self.last_resorts) = (Box::new(Factors::new(&self.operator, tolerance)), rest);
-            self.krylov = krylov(&self.operator);
+            self.krylov = krylov(&self.operator, self.cycle);
         }
         stalls
     }

@@ -23,10 +23,40 @@ use crate::mesh::{FaceIndex, Mesh, Point};
 /// A face counts as at least this cosine from parallel to the line from its cell's centre.
 const LEAST_COSINE: f64 = 0.01;
 
-/// `nᵀK n / |n·r|`, for a face with the area vector `n` at `r` from its cell's centre.
-pub fn mimetic_conductance(k: &Tensor, inverse: &Tensor, n: Point, r: Point) -> f64 {
-    let across = dot(n, tensor::apply(k, n));
-    across / dot(n, r).abs().max(LEAST_COSINE * (across * dot(r, tensor::apply(inverse, r))).sqrt())
+/// A face with the area vector `n`, at `r` from its cell's centre, in coordinates in which the rock is isotropic.
+pub struct Slant {
+    /// `√(nᵀK n / rᵀK⁻¹r)`: its two-point conductance if `n` were along `r`.
+    upright: f64,
+    /// Of the angle between the two.
+    cosine: f64,
+}
+
+impl Slant {
+    pub fn new(k: &Tensor, inverse: &Tensor, n: Point, r: Point) -> Self {
+        let (area, distance) = (dot(n, tensor::apply(k, n)).sqrt(), dot(r, tensor::apply(inverse, r)).sqrt());
+        Self { upright: area / distance, cosine: (dot(n, r).abs() / (area * distance)).max(LEAST_COSINE) }
+    }
+
+    /// `nᵀK n / |n·r|`: the conductance between the centre and the face's plane.
+    fn conductance(&self) -> f64 {
+        self.upright / self.cosine
+    }
+
+    /// `cos^¾`. The power was measured on thin, random hexahedra. With less, general cells lock: their pressure can
+    /// hardly bend, and overshoots. With more, they are less accurate and need more iterations.
+    fn softening(&self) -> f64 {
+        self.cosine.sqrt() * self.cosine.sqrt().sqrt()
+    }
+
+    /// With what weight a general cell resists a pressure at this face that a linear one does not explain.
+    pub fn stabilisation(&self) -> f64 {
+        self.upright * self.softening()
+    }
+
+    /// The two-point conductance that guides the multigrid best.
+    fn guide(&self) -> f64 {
+        self.upright / self.softening()
+    }
 }
 
 /// `|n·K d| / |d|²`, where `d` runs from the cell's centre to that of its whole face. This is Eclipse's formula where
@@ -39,13 +69,18 @@ fn eclipse_conductance(k: &Tensor, n: Point, d: Point) -> f64 {
 
 /// The conductance between a cell and one of its faces, at unit density and without any barrier.
 pub fn half_conductance(mesh: &Mesh, medium: &Medium, face: FaceIndex) -> f64 {
+    conductance_by(mesh, medium, face, Slant::conductance)
+}
+
+/// The same, where `of_slant` gives it for multipoint fluxes.
+fn conductance_by(mesh: &Mesh, medium: &Medium, face: FaceIndex, of_slant: fn(&Slant) -> f64) -> f64 {
     let (k, centre, geometry) = (&medium.permeability[face.cell()], mesh.centre(face.cell()), mesh.face(face));
     let conductance = if medium.scheme.is_two_point && mesh.deck_size.is_some() {
         super::eclipse::half_transmissibility(mesh, face, k)
     } else if medium.scheme.is_two_point {
         eclipse_conductance(k, geometry.area, sub(mesh.whole_face_point(face), centre))
     } else {
-        mimetic_conductance(k, &tensor::inverse(k, mesh.dimension), geometry.area, sub(geometry.point, centre))
+        of_slant(&Slant::new(k, &tensor::inverse(k, mesh.dimension), geometry.area, sub(geometry.point, centre)))
     };
     conductance * medium.thickness / medium.viscosity
 }
@@ -62,7 +97,7 @@ struct Half {
 impl Half {
     fn new(sides: &Sides, face: FaceIndex) -> Self {
         let (mesh, medium) = (sides.mesh, sides.medium);
-        let of_rock = half_conductance(mesh, medium, face).recip();
+        let of_rock = conductance_by(mesh, medium, face, Slant::guide).recip();
         let fall = || dot(sub(mesh.face(face).point, mesh.centre(face.cell())), medium.gravity);
         Self {
             resistance: medium.barriers.get(face).map_or(of_rock, |barrier| barrier.in_series(of_rock)),

@@ -153,14 +153,14 @@ struct Small {
 }
 
 impl<T: Real> Gmres<T> {
-    /// Collective.
-    pub fn new(a: &Operator<T>) -> Self {
+    /// Collective. `length` is that of the first cycles.
+    pub fn new(a: &Operator<T>, length: usize) -> Self {
         // Small systems can afford long cycles: 256 MB a rank.
         let longest = ((1 << 27) / (size_of::<T>() * a.comm().max(a.rows()).max(1))).clamp(48, 400);
         Self {
             basis: vec![a.vector()],
             directions: Vec::new(),
-            length: 12,
+            length,
             longest,
             small: Small::default(),
             dots: Vec::new(),

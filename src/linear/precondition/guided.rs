@@ -10,12 +10,17 @@ use crate::kernels::lanes::{Lanes, Real, Vector};
 use crate::kernels::sweeps::update;
 use crate::linear::matrix::operator::Operator;
 
+/// The sweeps on each side of the cycle once a solve has been slow. They also carry corrections between the ranks.
+const MORE_SWEEPS: usize = 3;
+
 pub struct Guided<T> {
     guide: Operator<T>,
     /// The guide's row sums less the matrix's.
     extra_sums: Vec<f64>,
     of_guide: Box<dyn Precondition<T>>,
     smoother: LocalFactors,
+    /// On each side of the cycle.
+    sweeps: usize,
     residual: Vector<T>,
     correction: Vector<T>,
 }
@@ -33,7 +38,14 @@ impl<T: Real> Guided<T> {
         of_guide: Box<dyn Precondition<T>>,
     ) -> Self {
         let (residual, correction) = (operator.vector(), operator.vector());
-        Self { guide, extra_sums, of_guide, smoother: LocalFactors::new(operator), residual, correction }
+        Self { guide, extra_sums, of_guide, smoother: LocalFactors::new(operator), sweeps: 1, residual, correction }
+    }
+
+    /// Collective among neighbours. One sweep.
+    fn smooth(&mut self, operator: &Operator<T>, r: &[Lanes<T>], z: &mut Vector<T>) {
+        self.find_residual(operator, r, z);
+        self.smoother.solve(self.residual.flat_mut());
+        add(z, 1.0, &self.residual);
     }
 
     /// Collective among neighbours. `residual = r − A z`.
@@ -61,12 +73,11 @@ impl<T: Real> Precondition<T> for Guided<T> {
     fn apply(&mut self, operator: &Operator<T>, r: &Vector<T>, z: &mut Vector<T>) {
         z.copy_from_slice(r);
         self.smoother.solve(z.flat_mut());
+        (1..self.sweeps).for_each(|_| self.smooth(operator, r, z));
         self.find_residual(operator, r, z);
         self.of_guide.apply(&self.guide, &self.residual, &mut self.correction);
         add(z, self.guide.scale / operator.scale, &self.correction);
-        self.find_residual(operator, r, z);
-        self.smoother.solve(self.residual.flat_mut());
-        add(z, 1.0, &self.residual);
+        (0..self.sweeps).for_each(|_| self.smooth(operator, r, z));
     }
 
     fn follow(&mut self, operator: &Operator<T>) -> Result<()> {
@@ -74,6 +85,10 @@ impl<T: Real> Precondition<T> for Guided<T> {
         self.guide.set_row_sums(&guide_sums(row_sums, &self.extra_sums))?;
         self.smoother = LocalFactors::new(operator);
         self.of_guide.follow(&self.guide)
+    }
+
+    fn strengthen(&mut self) {
+        self.sweeps = MORE_SWEEPS;
     }
 
     fn describe(&self) -> String {

@@ -10,7 +10,7 @@ use crate::linear::matrix::operator::Operator;
 const LEAST_PIVOT: f64 = 0.05;
 /// This share of the size of what is left out goes to the pivot. With none the smoother amplifies some errors, and
 /// with all it damps too little: either doubles the iterations on thin, random hexahedra.
-const COMPENSATION: f64 = 0.2;
+const COMPENSATION: f64 = 0.25;
 
 pub struct LocalFactors {
     /// Where each row starts, and where its upper part does.

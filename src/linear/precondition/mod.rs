@@ -13,6 +13,9 @@ pub trait Precondition<T: Real> {
     /// Collective. Follows a change of the operator's row sums, cheaply.
     fn follow(&mut self, operator: &Operator<T>) -> Result<()>;
 
+    /// Does more work in each application from now on, if it can. A solve has been slow.
+    fn strengthen(&mut self) {}
+
     fn describe(&self) -> String;
 }
 

@@ -9,12 +9,13 @@
 //! ```
 //!
 //! A row of `N` is the face's outward area vector, and a row of `R` is its point less the cell's centre. `D` is diagonal,
-//! with the faces' two-point conductances. `W R = N K`, so a linear pressure is exact, and on a brick with a diagonal
+//! with the faces' two-point conductances, which [`Slant`] lowers on slanting faces.
+//! `W R = N K`, so a linear pressure is exact, and on a brick with a diagonal
 //! tensor `W = D`.
 
 use crate::mesh::Point;
 use crate::mesh::vector::{add_scaled, determinant, dot, scale};
-use crate::mfmfe::connections::mimetic_conductance;
+use crate::mfmfe::connections::Slant;
 use crate::mfmfe::tensor::{self, ENTRY, Tensor, solve_3x3};
 
 /// Where faces are plane, `Rᵀ N` is the volume times the identity. `N K G` is used if it keeps this share of that in
@@ -60,7 +61,7 @@ impl Conductance {
         let mut unexplained = vec![0.0; size];
         for (n, facet) in facets.iter().enumerate() {
             let (flow, weight) =
-                (tensor::apply(k, facet.area), mimetic_conductance(k, &inverse, facet.area, facet.offset));
+                (tensor::apply(k, facet.area), Slant::new(k, &inverse, facet.area, facet.offset).stabilisation());
             for j in 0..size {
                 *conductance.at(n, j) += dot(flow, if is_exact { gradient[j] } else { means[j] });
                 unexplained[j] = f64::from(n == j) - dot(facet.offset, gradient[j]);
