@@ -153,11 +153,9 @@ def test_the_log_ends_with_the_wells_that_missed_their_rates(run, tmp_path):
     pressure = "100 bar"
     """
     result = run(case, ranks=2)
-    (warning,) = result.summary["warnings"]
-    assert 'well "w" missed its rate for 2 day of 6 day' in warning and warning in "".join(
-        result.stdout.splitlines()[-3:]
-    )
-    assert run(case, set={"time.end": "2 day"}).summary["warnings"] == []
+    missed = 'well "w" missed its rate for 2 day of 6 day'
+    assert missed in result.stdout.splitlines()[-1] and result.summary["warnings"] == []
+    assert "missed" not in run(case, set={"time.end": "2 day"}).stdout
     run(case, set={"time.end": "3 day"}, output="parts")
-    assert run(case, "--restart", output="parts").summary["warnings"] == [warning]
-    assert "warning" not in program("check", tmp_path / "case0.toml").stdout
+    assert missed in run(case, "--restart", output="parts").stdout
+    assert "missed" not in program("check", tmp_path / "case0.toml").stdout

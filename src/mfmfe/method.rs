@@ -40,6 +40,9 @@ pub struct Method {
     owned: usize,
 }
 
+/// Takes a cell and its fluxes.
+type Visit<'a> = &'a mut dyn FnMut(usize, Fluxes);
+
 /// Splits a list of fluxes among runs of cells.
 fn share_out<'a>(list: &OpenFaces, mut fluxes: &'a mut [f64]) -> impl FnMut(&Range<usize>) -> FluxRun<'a> {
     move |cells| {
@@ -201,7 +204,7 @@ impl Method {
         &'a self,
         mesh: &'a Mesh,
         state: State<'a>,
-    ) -> impl Fn(Range<usize>, &mut Vec<CellFluxes>, &mut dyn FnMut(usize, Fluxes)) + Sync + 'a {
+    ) -> impl Fn(Range<usize>, &mut Vec<CellFluxes>, Visit) + Sync + 'a {
         let Self { two_point, blocks, general, connections, kinds, .. } = self;
         move |cells, corners, visit| {
             corners.clear();

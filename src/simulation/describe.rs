@@ -154,6 +154,17 @@ pub fn progress(log: &mut Log, case: &Case, flow: &Flow) {
     });
 }
 
+/// A limit that acts is no reason to doubt the result, so these are not warnings.
+fn missed_rates(flow: &Flow) -> impl Iterator<Item = String> {
+    flow.wells().filter(|well| well.missed > 0.0).map(|well| {
+        let when = match flow.is_transient() {
+            true => format!("for {} of {}", duration(well.missed), duration(flow.time())),
+            false => "in the steady state".into(),
+        };
+        format!("well \"{}\" missed its rate {when}: its limit throttled or stopped it", well.name)
+    })
+}
+
 pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder: Option<&Path>) {
     let (summary, reached) =
         (&record.summary, format!("{}, after {}", time(case, flow.time()), counted(flow.steps(), "step")));
@@ -206,5 +217,6 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
     log.item("wall time", format_args!("{:.2} s: {}", summary.seconds.total, phases.join(", ")));
     log.item("memory", format_args!("{} on the largest rank", bytes(summary.peak_memory_bytes.max as f64)));
     folder.iter().for_each(|folder| log.item("results", format_args!("{}", folder.display())));
+    missed_rates(flow).for_each(|text| log.item("limit", format_args!("{text}")));
     warnings::print(log, &summary.warnings);
 }

@@ -4,22 +4,11 @@
 
 use super::domain::Domain;
 use super::log::Log;
-use super::words::duration;
 use crate::flow::Flow;
 
 /// Those of building the domain, and then those of the flow so far.
 pub fn gather(domain: &Domain, flow: &Flow) -> Vec<String> {
-    domain.warnings.iter().cloned().chain(flow.warnings()).chain(missed_rates(flow)).collect()
-}
-
-fn missed_rates(flow: &Flow) -> impl Iterator<Item = String> {
-    flow.wells().filter(|well| well.missed > 0.0).map(|well| {
-        let when = match flow.is_transient() {
-            true => format!("for {} of {}", duration(well.missed), duration(flow.time())),
-            false => "in the steady state".into(),
-        };
-        format!("well \"{}\" missed its rate {when}: its limit throttled or stopped it", well.name)
-    })
+    domain.warnings.iter().cloned().chain(flow.warnings()).collect()
 }
 
 pub fn print(log: &mut Log, warnings: &[String]) {
