@@ -19,14 +19,14 @@ use crate::error::Result;
 use crate::kernels::sums::{range, tabulate};
 use crate::mesh::Mesh;
 use crate::mesh::vector::sub;
-use crate::mfmfe::{Barriers, CellKinds, Medium, Method, OpenFaces, Rule, Scheme};
+use crate::mfmfe::{Barriers, CellKinds, FluxScheme, Medium, Method, OpenFaces, Rule};
 use crate::parallel::Comm;
 
 /// The largest `|c (p − p_ref)|`: densities beyond it come from a wrong unit.
 const MOST_COMPRESSION: f64 = 40.0;
 
 /// Collective. How the case asks for the fluxes to be formed, on this mesh.
-pub fn choose_scheme(comm: &Comm, case: &Case, mesh: &Mesh) -> Result<Scheme> {
+pub fn choose_scheme(comm: &Comm, case: &Case, mesh: &Mesh) -> Result<FluxScheme> {
     let wanted = match case.solver.quadrature {
         Quadrature::Auto => None,
         Quadrature::Symmetric => Some(Rule::Symmetric),
@@ -34,8 +34,8 @@ pub fn choose_scheme(comm: &Comm, case: &Case, mesh: &Mesh) -> Result<Scheme> {
     };
     // Two-point fluxes have no quadrature rule.
     let is_two_point = case.solver.is_two_point;
-    let scheme = Scheme::choose(comm, mesh, wanted.filter(|_| !is_two_point));
-    Ok(Scheme { is_two_point, ..scheme.map_err(|error| error.within(&case.solver.origin))? })
+    let scheme = FluxScheme::choose(comm, mesh, wanted.filter(|_| !is_two_point));
+    Ok(FluxScheme { is_two_point, ..scheme.map_err(|error| error.within(&case.solver.origin))? })
 }
 
 /// Collective. The owned cells' initial pressures, where the case gives them as a field.
@@ -77,7 +77,7 @@ pub fn equations<'a>(
     comm: &Comm,
     (case, mesh): (&'a Case, &'a Mesh),
     (rocks, properties): (&Rocks<'a>, &Properties),
-    scheme: Scheme,
+    scheme: FluxScheme,
     exact: Option<&Exact>,
     t: f64,
 ) -> Result<Equations<'a>> {

@@ -1,14 +1,14 @@
 //! The rock and the fluid, as far as they are constant in time.
 
 use super::barriers::Barriers;
-use super::rule::Scheme;
+use super::rule::FluxScheme;
 use super::tensor::Tensor;
 use crate::mesh::vector::{add, scale, sub};
 use crate::mesh::{Cell, Point};
 
 #[derive(Clone, Copy)]
 pub struct Medium<'a> {
-    pub scheme: Scheme,
+    pub scheme: FluxScheme,
     /// The mean over each owned and ghost cell.
     pub permeability: &'a [Tensor],
     /// For the symmetric rule, where permeability varies within cells: its value in a cell at a point.

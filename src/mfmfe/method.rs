@@ -12,7 +12,7 @@ use super::general::GeneralCells;
 use super::kept::KeptFaces;
 use super::kinds::CellKinds;
 use super::medium::Medium;
-use super::rule::{Geometry, Scheme};
+use super::rule::{FluxScheme, Geometry};
 use super::sides::Sides;
 use super::state::{FluxRun, Outflow, OutflowPart, State};
 use super::two_point::TwoPoint;
@@ -36,7 +36,7 @@ pub struct Method {
     kinds: CellKinds,
     /// Whether all fluxes of all ranks are two-point ones.
     is_two_point: bool,
-    scheme: Scheme,
+    scheme: FluxScheme,
     owned: usize,
 }
 

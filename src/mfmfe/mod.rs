@@ -43,6 +43,6 @@ pub use kinds::{CellKinds, Suspects};
 pub use matrix::{Matrix, RowSize};
 pub use medium::Medium;
 pub use method::Method;
-pub use rule::{Geometry, Rule, Scheme};
+pub use rule::{FluxScheme, Geometry, Rule};
 pub use state::{Linearisation, Outflow, State};
 pub use unknowns::{Link, Links, Place};

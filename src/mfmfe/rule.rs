@@ -33,7 +33,7 @@ pub enum Geometry {
 
 /// How the fluxes of a mesh are formed.
 #[derive(Clone, Copy, Debug)]
-pub struct Scheme {
+pub struct FluxScheme {
     pub geometry: Geometry,
     pub rule: Rule,
     /// Why that rule, for the log.
@@ -44,7 +44,7 @@ pub struct Scheme {
     pub is_two_point: bool,
 }
 
-impl Scheme {
+impl FluxScheme {
     /// Collective. Multipoint fluxes, by the rule that is `wanted`, or else by the one that the mesh calls for.
     pub fn choose(comm: &Comm, mesh: &Mesh, wanted: Option<Rule>) -> Result<Self> {
         let all = |test: &(dyn Fn(usize) -> bool + Sync)| comm.all((0..mesh.owned).into_par_iter().all(test));

@@ -48,9 +48,9 @@ fn method_with(
     mesh: &Mesh,
     permeability: &[Tensor],
     gravity: Point,
-    adjust: impl Fn(&mut Scheme),
+    adjust: impl Fn(&mut FluxScheme),
 ) -> Method {
-    let (mut scheme, barriers) = (Scheme::choose(comm, mesh, None).unwrap(), &Barriers::default());
+    let (mut scheme, barriers) = (FluxScheme::choose(comm, mesh, None).unwrap(), &Barriers::default());
     adjust(&mut scheme);
     let medium =
         Medium { scheme, permeability, at_corner: None, barriers, viscosity: VISCOSITY, thickness: 1.0, gravity };

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::flow::{Flow, Legend, Properties, Rocks, describe_group};
 use crate::kernels::sums::range;
 use crate::mesh::{Mesh, describe_point};
-use crate::mfmfe::{Geometry, Scheme};
+use crate::mfmfe::{FluxScheme, Geometry};
 use crate::output::chart::number;
 use crate::parallel::{Comm, start_threads};
 
@@ -24,7 +24,7 @@ fn statistics(comm: &Comm, mesh: &Mesh, unit: f64, value: impl Fn(usize) -> f64)
 }
 
 /// Collective.
-fn describe_mesh(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, legend: &Legend, scheme: Scheme) {
+fn describe_mesh(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, legend: &Legend, scheme: FluxScheme) {
     let (quality, point) = (mesh.quality(comm), |point| describe_point(point, mesh.dimension));
     let shapes: Vec<_> =
         quality.shapes.iter().map(|(shape, count)| format!("{} of shape {}", grouped(*count), shape.name())).collect();

@@ -8,7 +8,7 @@ use super::warnings;
 use super::words::{bytes, counted, duration, grouped};
 use crate::case::{self, Case, Quadrature, Time};
 use crate::flow::{BARRIER, Flow, Properties};
-use crate::mfmfe::Scheme;
+use crate::mfmfe::FluxScheme;
 use crate::output::chart::number;
 use crate::output::{Status, Summary};
 
@@ -78,7 +78,7 @@ pub fn before_set_up(log: &mut Log, case: &Case) {
     }
 }
 
-pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: Scheme, notes: &[String]) {
+pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: FluxScheme, notes: &[String]) {
     log.line(format_args!("mfmfe-par {}: {}", summary.version, summary.title));
     let (ranks, threads) = (counted(summary.ranks as u64, "rank"), counted(summary.threads as u64, "thread"));
     log.item(

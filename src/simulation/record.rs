@@ -8,7 +8,7 @@ use super::warnings;
 use crate::case::{Case, Measured, Observations, SourceKind, Trajectory};
 use crate::flow::{Arrays, Flow};
 use crate::kernels::sums::range;
-use crate::mfmfe::Scheme;
+use crate::mfmfe::FluxScheme;
 use crate::output::{Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
 use crate::parallel::{self, Comm};
 
@@ -56,7 +56,7 @@ impl<'a> Record<'a> {
     }
 
     /// Collective. Fills in what does not change during a run.
-    pub fn describe(&mut self, flow: &Flow, scheme: Scheme) {
+    pub fn describe(&mut self, flow: &Flow, scheme: FluxScheme) {
         let (comm, case, mesh) = (&self.domain.comm, self.case, &self.domain.mesh);
         let item = |name: &String, kind, position: &[f64]| {
             (name.clone(), Item { kind, position: position.to_vec(), misfit_unit: String::new() })

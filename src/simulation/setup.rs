@@ -9,11 +9,11 @@ use super::record::Record;
 use crate::case::Case;
 use crate::error::Result;
 use crate::flow::{Flow, Properties, Rocks, choose_scheme};
-use crate::mfmfe::Scheme;
+use crate::mfmfe::FluxScheme;
 
 pub struct SetUp<'a> {
     pub rocks: Rocks<'a>,
-    pub scheme: Scheme,
+    pub scheme: FluxScheme,
     pub properties: Properties,
     pub flow: Flow<'a>,
     pub record: Record<'a>,

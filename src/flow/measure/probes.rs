@@ -12,7 +12,7 @@ use crate::flow::solve::equations::Equations;
 use crate::mesh::vector::{dot, scale, sub};
 use crate::mesh::{Mesh, Point};
 use crate::mfmfe::tensor::{self, Tensor};
-use crate::mfmfe::{CellFluxes, Fluxes, Medium, Rule, Scheme};
+use crate::mfmfe::{CellFluxes, FluxScheme, Fluxes, Medium, Rule};
 use crate::parallel::Comm;
 
 /// A probe in one of this rank's cells.
@@ -52,7 +52,7 @@ impl Probes {
         case: &Case,
         mesh: &Mesh,
         (rocks, properties): (&Rocks, &Properties),
-        scheme: Scheme,
+        scheme: FluxScheme,
     ) -> Result<Self> {
         let found = locate(comm, mesh, case.probes.iter().map(|probe| (probe.at, &probe.origin)))?;
         let mine = found.into_iter().enumerate().filter(|(_, found)| found.rank == comm.rank());

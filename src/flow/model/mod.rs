@@ -19,7 +19,7 @@ use storage::Storage;
 
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::mfmfe::{Barriers, Medium, Method, Scheme};
+use crate::mfmfe::{Barriers, FluxScheme, Medium, Method};
 use crate::parallel::{Comm, Halo};
 
 /// All that stays the same through a run.
@@ -36,7 +36,7 @@ pub struct Model<'a> {
     pub gauges: Vec<barriers::Gauge>,
     /// What the method was made from. The permeabilities are large, so they are evaluated again if they are needed.
     pub rocks: Rocks<'a>,
-    pub scheme: Scheme,
+    pub scheme: FluxScheme,
     pub barriers: Barriers,
 }
 

@@ -88,18 +88,38 @@ pub enum Accuracy {
 /// Follows the estimated error through a solve. Errors are shares of the pressures' size.
 pub struct ErrorTest {
     pub goal: f64,
-    least: f64,
+    last_estimate: Option<f64>,
+    /// How many times an estimate the update that followed it has been, at most. A poor preconditioner makes this large.
+    understatement: f64,
+    least_estimate: f64,
+    /// In a row.
     fruitless: usize,
 }
 
 impl ErrorTest {
     pub fn new(tolerance: f64) -> Self {
-        Self { goal: (ERROR_OVER_TOLERANCE * tolerance).max(LEAST_ERROR), least: f64::INFINITY, fruitless: 0 }
+        let goal = (ERROR_OVER_TOLERANCE * tolerance).max(LEAST_ERROR);
+        Self { goal, last_estimate: None, understatement: 1.0, least_estimate: f64::INFINITY, fruitless: 0 }
     }
 
-    pub fn judge(&mut self, error: f64) -> Accuracy {
-        self.fruitless += usize::from(error > STALLED * self.least);
-        self.least = self.least.min(error);
+    /// The error that an estimate stands for.
+    pub fn error(&self, estimate: f64) -> f64 {
+        self.understatement * estimate
+    }
+
+    /// Whether the last update has not helped, so that the next should be exact.
+    pub fn is_struggling(&self) -> bool {
+        self.fruitless > 0
+    }
+
+    /// Takes a state's estimate, and the size of the update that led to it.
+    pub fn judge(&mut self, estimate: f64, last_update: f64) -> Accuracy {
+        if let Some(before) = self.last_estimate.replace(estimate) {
+            self.understatement = self.understatement.max(last_update / before);
+        }
+        self.fruitless = if estimate > STALLED * self.least_estimate { self.fruitless + 1 } else { 0 };
+        self.least_estimate = self.least_estimate.min(estimate);
+        let error = self.error(estimate);
         if error <= self.goal {
             Accuracy::Enough
         } else if self.fruitless >= FRUITLESS_REFINEMENTS || !error.is_finite() {
@@ -145,9 +165,17 @@ mod tests {
     #[test]
     fn an_error_is_chased_only_while_it_falls() {
         let mut test = ErrorTest::new(1e-8);
-        assert!(matches!(test.judge(1e-1), Accuracy::Lacking(share) if (share / 1e-5 - 1.0).abs() < 1e-9));
-        let verdicts = [1e-3, 9e-4, 1e-3, 8e-4].map(|error| test.judge(error));
+        assert!(matches!(test.judge(1e-1, 1.0), Accuracy::Lacking(share) if (share / 1e-5 - 1.0).abs() < 1e-9));
+        let verdicts = [1e-3, 9e-4, 1e-3, 8e-4].map(|error| test.judge(error, 0.0));
         assert!(matches!(verdicts, [.., Accuracy::Lacking(_), Accuracy::Unreachable]));
-        assert_eq!(ErrorTest::new(1e-8).judge(5e-7), Accuracy::Enough);
+        assert_eq!(ErrorTest::new(1e-8).judge(5e-7, 1.0), Accuracy::Enough);
+    }
+
+    #[test]
+    fn an_update_far_above_its_estimate_raises_the_later_estimates() {
+        let mut test = ErrorTest::new(1e-8);
+        test.judge(1e-4, 1.0);
+        assert!(matches!(test.judge(5e-7, 1e-1), Accuracy::Lacking(_)));
+        assert_eq!(test.judge(5e-10, 5e-4), Accuracy::Enough);
     }
 }

@@ -19,7 +19,7 @@ use crate::flow::solve::terms::Accumulation;
 use crate::flow::wells::controls::{Mode, Well};
 use crate::kernels::sums::{largest, sum, tabulate, update};
 use crate::mesh::Mesh;
-use crate::mfmfe;
+use crate::mfmfe::FluxScheme;
 use crate::parallel::Comm;
 
 /// A change below this share of the pressures is round-off or the solver's tolerance, and has no error to speak of.
@@ -76,7 +76,7 @@ impl<'a> Flow<'a> {
         case: &'a Case,
         mesh: &'a Mesh,
         rock: (&Rocks<'a>, &Properties),
-        scheme: mfmfe::Scheme,
+        scheme: FluxScheme,
     ) -> Result<Self> {
         let exact = case.exact.as_ref().map(|given| Exact::new(case, given, mesh, rock)).transpose()?;
         let probes = Probes::new(comm, case, mesh, rock, scheme)?;

@@ -17,7 +17,7 @@ use crate::mesh::vector::{add, add_scaled, cross, determinant, dot, norm, scale,
 use crate::mesh::{Face, FaceIndex, Mesh, Point};
 use crate::mfmfe::tensor::{self, Tensor};
 use crate::mfmfe::{
-    Barriers, CellKinds, Condition, Linearisation, Links, Matrix, Medium, Method, OpenFaces, Scheme, State,
+    Barriers, CellKinds, Condition, FluxScheme, Linearisation, Links, Matrix, Medium, Method, OpenFaces, State,
 };
 use crate::parallel::Comm;
 
@@ -200,7 +200,7 @@ impl Leg {
     }
 
     /// Each perforated cell and its factor. None if the solve fails, as on cells where the method has no coercivity.
-    fn solve(&self, alone: &Comm, patch: &Mesh, scheme: Scheme) -> Result<Vec<(usize, f64)>> {
+    fn solve(&self, alone: &Comm, patch: &Mesh, scheme: FluxScheme) -> Result<Vec<(usize, f64)>> {
         // This viscosity makes the conductivity 1 in the leg's coordinates.
         let (count, viscosity) = (patch.owned, determinant(self.axes).recip());
         let (permeability, barriers) = (&vec![self.permeability; count], &Barriers::default());
@@ -262,7 +262,7 @@ fn height_by_angle(a: Point, b: Point) -> f64 {
 
 /// Collective. By the index of a leg and the serial of a cell on it, what multiplies the formula's radius.
 /// The ranks take the legs in turn, so a factor does not depend on their number.
-pub fn factors(comm: &Comm, mesh: &Mesh, scheme: Scheme, legs: &[Leg]) -> Result<FxHashMap<(usize, u64), f64>> {
+pub fn factors(comm: &Comm, mesh: &Mesh, scheme: FluxScheme, legs: &[Leg]) -> Result<FxHashMap<(usize, u64), f64>> {
     let mut factors = Vec::new();
     if legs.is_empty() {
         return Ok(FxHashMap::default());

@@ -32,23 +32,25 @@ impl Newton<'_> {
         }
         solve.is_slow = false;
         self.refresh(equations, solve)?;
-        let start = Instant::now();
+        let (start, comm) = (Instant::now(), &model.comm);
+        let size = |changes: &[f64]| comm.max(largest(model.mesh.owned, |cell| [changes[cell]])[0]) / scale;
+        let last_update = size(&self.update);
         self.jacobian.as_mut().expect(ASSEMBLED).solver.estimate(&self.deficit, &mut self.update);
         self.keep_floating_means(equations);
-        let errors = &self.update;
-        let error = model.comm.max(largest(model.mesh.owned, |cell| [errors[cell]])[0]);
+        let estimate = size(&self.update);
         self.effort.linear_solve += start.elapsed().as_secs_f64();
 
         let is_last = solve.iterations >= self.settings.max_newton_iterations;
-        let accuracy = match solve.error_test.judge(error / scale) {
+        let accuracy = match solve.error_test.judge(estimate, last_update) {
             Accuracy::Lacking(_) if is_last => Accuracy::Unreachable,
             accuracy => accuracy,
         };
+        let error = solve.error_test.error(estimate) * scale;
         if accuracy == Accuracy::Unreachable && error > DOUBTFUL_ERROR * scale && self.doubt.is_none() {
             self.doubt = Some(format!(
                 "the pressure of {} may be off by {error:.1e} Pa: only very tight rock connects it to the rest, and the \
                  solver could not do better. Lower the contrast in permeability, or leave the tightest rock out",
-                failure::where_largest(model, errors)
+                failure::where_largest(model, &self.update)
             ));
         }
         Ok(accuracy)

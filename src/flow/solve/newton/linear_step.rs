@@ -70,7 +70,7 @@ impl Newton<'_> {
             solved = self.solve_linear(equations, solve, aim, most);
         }
         let is_rounded_off = !is_usable(&solved, residual) && solved.iterations < most;
-        let is_doubtful = self.needs_exact_solve(equations);
+        let is_doubtful = solve.error_test.is_struggling() || self.needs_exact_solve(equations);
         let is_raised = (is_rounded_off || is_doubtful) && self.precision.raise();
         if is_raised {
             self.assemble(equations, solve, true)?;
