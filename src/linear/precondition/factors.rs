@@ -10,7 +10,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Precondition;
 use crate::error::Result;
-use crate::kernels::lanes::{Real, Vector};
+use crate::kernels::lanes::{LANES, Real, Vector};
 use crate::linear::matrix::operator::Operator;
 use crate::parallel::Route;
 
@@ -108,8 +108,11 @@ fn pool<T: Real>(operator: &Operator<T>) -> (Route, Vec<Entry>) {
     });
     let (leader, first) = seats[comm.rank()];
     let mut ids: Vec<[u32; 2]> = (0..rows as u32).map(|row| [leader as u32, first as u32 + row]).collect();
-    ids.resize(rows + operator.couplings.halo.ghosts(), [0; 2]);
-    operator.couplings.halo.update(&mut ids);
+    // The matrix's columns are places in a vector, whose ghosts follow its padding.
+    let padded = rows.next_multiple_of(LANES);
+    ids.resize(padded + operator.couplings.halo.ghosts(), [0; 2]);
+    let (own, ghosts) = ids.split_at_mut(padded);
+    operator.couplings.halo.update_during(own, ghosts, |_| ());
     let mut entries = Vec::new();
     for (index, diagonal) in operator.diagonal().into_iter().enumerate() {
         let row = ids[index][1];

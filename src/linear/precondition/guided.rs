@@ -10,7 +10,7 @@ use crate::kernels::lanes::{Lanes, Real, Vector};
 use crate::kernels::sweeps::update;
 use crate::linear::matrix::operator::Operator;
 
-/// The sweeps on each side of the cycle once a solve has been slow. They also carry corrections between the ranks.
+/// The sweeps on each side of the cycle once a solve has been slow.
 const MORE_SWEEPS: usize = 3;
 
 pub struct Guided<T> {
@@ -31,6 +31,7 @@ pub fn guide_sums(row_sums: impl Iterator<Item = f64>, extra_sums: &[f64]) -> Ve
 }
 
 impl<T: Real> Guided<T> {
+    /// Collective.
     pub fn new(
         operator: &Operator<T>,
         guide: Operator<T>,
@@ -44,7 +45,7 @@ impl<T: Real> Guided<T> {
     /// Collective among neighbours. One sweep.
     fn smooth(&mut self, operator: &Operator<T>, r: &[Lanes<T>], z: &mut Vector<T>) {
         self.find_residual(operator, r, z);
-        self.smoother.solve(self.residual.flat_mut());
+        self.smoother.solve(operator, &mut self.residual);
         add(z, 1.0, &self.residual);
     }
 
@@ -72,7 +73,7 @@ fn add<T: Real>(z: &mut [Lanes<T>], factor: f64, correction: &[Lanes<T>]) {
 impl<T: Real> Precondition<T> for Guided<T> {
     fn apply(&mut self, operator: &Operator<T>, r: &Vector<T>, z: &mut Vector<T>) {
         z.copy_from_slice(r);
-        self.smoother.solve(z.flat_mut());
+        self.smoother.solve(operator, z);
         (1..self.sweeps).for_each(|_| self.smooth(operator, r, z));
         self.find_residual(operator, r, z);
         self.of_guide.apply(&self.guide, &self.residual, &mut self.correction);

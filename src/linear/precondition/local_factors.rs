@@ -1,9 +1,12 @@
-//! A smoother for any matrix: incomplete LU factors of this rank's rows, with no fill.
+//! A smoother for any matrix: incomplete LU factors with no fill, of this rank's rows and those of its ghosts.
 //!
 //! Thin cells couple strongly along their columns, which point smoothers do not resolve and these factors all but
-//! solve. Fill and couplings to other ranks are left out.
+//! solve. The ghosts' rows give the ranks an overlap, and their results are dropped (restricted additive Schwarz).
 
-use crate::kernels::lanes::Real;
+use bytemuck::{Pod, Zeroable};
+use rustc_hash::FxHashMap;
+
+use crate::kernels::lanes::{LANES, Real, Vector};
 use crate::linear::matrix::operator::Operator;
 
 /// A pivot keeps at least this share of its row's diagonal. The matrix is no M-matrix, so it could otherwise vanish.
@@ -12,6 +15,68 @@ const LEAST_PIVOT: f64 = 0.05;
 /// with all it damps too little: either doubles the iterations on thin, random hexahedra.
 const COMPENSATION: f64 = 0.25;
 
+/// An entry of a row that another rank has as a ghost. Unknowns are named by their owner and their row there.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Shared {
+    row: [u32; 2],
+    column: [u32; 2],
+    value: f64,
+}
+
+/// A row, with its columns as a [`Vector`] lays them out.
+#[derive(Clone, Default)]
+struct Row {
+    diagonal: f64,
+    /// The size of its couplings to unknowns that this rank does not have.
+    left_out: f64,
+    entries: Vec<(u32, f64)>,
+}
+
+/// Calls `visit(column, value)` for each coupling of an owned row, and returns its diagonal.
+fn visit_row<T: Real>(operator: &Operator<T>, row: usize, mut visit: impl FnMut(usize, f64)) -> f64 {
+    let mut diagonal = operator.row_sums.flat()[row];
+    operator.couplings.slices.visit(row, |column, value| {
+        if value.wide() != 0.0 {
+            diagonal -= value.wide();
+            visit(column as usize, value.wide());
+        }
+    });
+    diagonal
+}
+
+/// Collective. A [`Vector`] has its ghosts from `padded` on.
+fn ghost_rows<T: Real>(operator: &Operator<T>, padded: usize) -> Vec<Row> {
+    let (halo, rank) = (&operator.couplings.halo, operator.comm().rank() as u32);
+    let mut names: Vec<[u32; 2]> = (0..(padded + halo.ghosts()) as u32).map(|row| [rank, row]).collect();
+    let (own, of_ghosts) = names.split_at_mut(padded);
+    halo.update_during(own, of_ghosts, |_| ());
+    let outgoing = halo.sends().iter().map(|(reader, list)| {
+        let mut entries = Vec::new();
+        for &index in list {
+            let row = names[index as usize];
+            let value = visit_row(operator, index as usize, |column, value| {
+                entries.push(Shared { row, column: names[column], value })
+            });
+            entries.push(Shared { row, column: row, value });
+        }
+        (*reader, entries)
+    });
+    let ghosts: FxHashMap<[u32; 2], usize> = names[padded..].iter().copied().zip(padded..).collect();
+    let mut ghost_rows = vec![Row::default(); halo.ghosts()];
+    for Shared { row, column, value } in operator.comm().exchange(outgoing).into_iter().flat_map(|(_, entries)| entries)
+    {
+        let into = &mut ghost_rows[ghosts[&row] - padded];
+        match if column[0] == rank { Some(column[1] as usize) } else { ghosts.get(&column).copied() } {
+            _ if column == row => into.diagonal = value,
+            Some(local) => into.entries.push((local as u32, value)),
+            None => into.left_out += value.abs(),
+        }
+    }
+    ghost_rows
+}
+
+#[derive(Default)]
 pub struct LocalFactors {
     /// Where each row starts, and where its upper part does.
     starts: Vec<usize>,
@@ -23,56 +88,54 @@ pub struct LocalFactors {
 }
 
 impl LocalFactors {
+    /// Collective.
     pub fn new<T: Real>(operator: &Operator<T>) -> Self {
-        let rows = operator.rows();
-        let mut factors = Self {
-            starts: vec![0],
-            uppers: Vec::new(),
-            columns: Vec::new(),
-            values: Vec::new(),
-            inverse_pivots: Vec::new(),
-        };
-        let (mut entries, mut places) = (Vec::<(u32, f64)>::new(), vec![usize::MAX; rows]);
-        for row in 0..rows {
-            let mut diagonal = operator.row_sums.flat()[row];
-            entries.clear();
-            operator.couplings.slices.visit(row, |column, value| {
-                diagonal -= value.wide();
-                if (column as usize) < rows {
-                    entries.extend((value.wide() != 0.0).then_some((column, value.wide())));
-                } else {
-                    diagonal += COMPENSATION * value.wide().abs();
-                }
-            });
-            entries.sort_unstable_by_key(|(column, _)| *column);
-            entries.iter().enumerate().for_each(|(at, (column, _))| places[*column as usize] = at);
-            let (lower, mut pivot) = (entries.partition_point(|(column, _)| (*column as usize) < row), diagonal);
-            for at in 0..lower {
-                let above = entries[at].0 as usize;
-                let factor = entries[at].1 * f64::from(factors.inverse_pivots[above]);
-                entries[at].1 = factor;
-                for entry in factors.uppers[above]..factors.starts[above + 1] {
-                    let (column, taken) = (factors.columns[entry] as usize, factor * f64::from(factors.values[entry]));
-                    match entries.get_mut(places[column]) {
-                        Some((_, value)) => *value -= taken,
-                        None if column == row => pivot -= taken,
-                        None => pivot += COMPENSATION * taken.abs(),
-                    }
-                }
-            }
-            entries.iter().for_each(|(column, _)| places[*column as usize] = usize::MAX);
-            let pivot = pivot.abs().max(LEAST_PIVOT * diagonal.abs());
-            factors.inverse_pivots.push(if pivot > 0.0 { (1.0 / pivot) as f32 } else { 0.0 });
-            factors.uppers.push(factors.columns.len() + lower);
-            factors.columns.extend(entries.iter().map(|(column, _)| column));
-            factors.values.extend(entries.iter().map(|(_, value)| *value as f32));
-            factors.starts.push(factors.columns.len());
+        let (rows, padded) = (operator.rows(), operator.rows().next_multiple_of(LANES));
+        let (ghost_rows, mut row) = (ghost_rows(operator, padded), Row::default());
+        let mut places = vec![usize::MAX; padded + ghost_rows.len()];
+        let mut factors = Self { starts: vec![0], ..Self::default() };
+        for index in 0..rows {
+            row.entries.clear();
+            row.diagonal = visit_row(operator, index, |column, value| row.entries.push((column as u32, value)));
+            factors.eliminate(&mut row, &mut places);
         }
+        let padding = std::iter::repeat_n(Row::default(), padded - rows);
+        padding.chain(ghost_rows).for_each(|mut row| factors.eliminate(&mut row, &mut places));
         factors
     }
 
-    /// Overwrites a right side with the solution.
-    pub fn solve<T: Real>(&self, x: &mut [T]) {
+    /// Adds the next row. `places` is work space, which holds where each column is in that row.
+    fn eliminate(&mut self, Row { diagonal, left_out, entries }: &mut Row, places: &mut [usize]) {
+        let (row, mut pivot) = (self.uppers.len(), *diagonal + COMPENSATION * *left_out);
+        entries.sort_unstable_by_key(|(column, _)| *column);
+        entries.iter().enumerate().for_each(|(at, (column, _))| places[*column as usize] = at);
+        let lower = entries.partition_point(|(column, _)| (*column as usize) < row);
+        for at in 0..lower {
+            let above = entries[at].0 as usize;
+            let factor = entries[at].1 * f64::from(self.inverse_pivots[above]);
+            entries[at].1 = factor;
+            for entry in self.uppers[above]..self.starts[above + 1] {
+                let (column, taken) = (self.columns[entry] as usize, factor * f64::from(self.values[entry]));
+                match entries.get_mut(places[column]) {
+                    Some((_, value)) => *value -= taken,
+                    None if column == row => pivot -= taken,
+                    None => pivot += COMPENSATION * taken.abs(),
+                }
+            }
+        }
+        entries.iter().for_each(|(column, _)| places[*column as usize] = usize::MAX);
+        let pivot = pivot.abs().max(LEAST_PIVOT * diagonal.abs());
+        self.inverse_pivots.push(if pivot > 0.0 { (1.0 / pivot) as f32 } else { 0.0 });
+        self.uppers.push(self.columns.len() + lower);
+        self.columns.extend(entries.iter().map(|(column, _)| column));
+        self.values.extend(entries.iter().map(|(_, value)| *value as f32));
+        self.starts.push(self.columns.len());
+    }
+
+    /// Collective among neighbours. Overwrites a right side with the solution.
+    pub fn solve<T: Real>(&self, operator: &Operator<T>, x: &mut Vector<T>) {
+        x.update_ghosts(&operator.couplings.halo);
+        let x = x.flat_mut();
         let less = |x: &[T], row: usize, entries: std::ops::Range<usize>| {
             let terms = self.columns[entries.clone()].iter().zip(&self.values[entries]);
             terms.fold(x[row], |sum, (&column, &value)| sum - T::of(value.into()) * x[column as usize])
