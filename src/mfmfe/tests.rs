@@ -121,14 +121,23 @@ impl Setting {
 fn a_linear_pressure_has_its_exact_flux_on_every_shape_and_on_general_cells() {
     on_ranks(&[1, 3], |comm| {
         let (mut random, mut general_cells) = (Rng::with_seed(5), 0);
-        let kinds =
-            [(Distortion::None, 3.0), (Distortion::Random { seed: 3 }, 3.0), (Distortion::Random { seed: 3 }, 100.0)];
+        let kinds = [
+            (Distortion::None, 3.0),
+            (Distortion::Random { seed: 3 }, 3.0),
+            (Distortion::Random { seed: 3 }, 100.0),
+            (Distortion::Random { seed: 4 }, 300.0),
+            (Distortion::Random { seed: 5 }, 300.0),
+        ];
         for (shape, (distortion, contrast)) in SHAPES.into_iter().flat_map(|shape| kinds.map(|kind| (shape, kind))) {
             let (mesh, d) = (box_mesh(comm, shape, distortion), shape.dimension());
             let k = tilted_tensor(&mut random, d, contrast);
             let [gradient, gravity] =
                 [(); 2].map(|()| std::array::from_fn(|axis| if axis < d { random.f64() - 0.5 } else { 0.0 }));
             let method = method(comm, &mesh, &vec![k; mesh.count()], gravity);
+            // Cells that are too twisted give up exactness for stability, and the log says so.
+            if contrast > 100.0 && comm.any(method.inexact_cells() > 0) {
+                continue;
+            }
             general_cells += method.kinds().general_cells;
             let pressure: Vec<_> = (0..mesh.count()).map(|cell| dot(gradient, mesh.centre(cell))).collect();
             let conditions: Vec<_> =
@@ -151,7 +160,7 @@ fn a_linear_pressure_has_its_exact_flux_on_every_shape_and_on_general_cells() {
             method.outflow(state, &mut outflow);
             assert!(outflow.net.iter().all(|net| net.abs() < 1e-12 * norm(exact)), "{shape:?} {distortion:?}");
         }
-        assert!(general_cells > 100);
+        assert!(general_cells > 100, "only {general_cells} cells were general");
     });
 }
 
