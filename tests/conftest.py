@@ -71,6 +71,19 @@ class Run:
             names, *rows = csv.reader(file)
         return dict(zip(names, np.array(rows, dtype=float).reshape(-1, len(names)).T, strict=True))
 
+    def rates(self, name):
+        """The rows of budget.csv or allocation.csv: for each pair of names, its time and its rates in each."""
+        rows = {}
+        with open(self.folder / name, newline="") as file:
+            for time, first, second, *values in list(csv.reader(file))[1:]:
+                rows.setdefault((first, second), []).append([float(time), *map(float, values)])
+        return {names: np.array(values) for names, values in rows.items()}
+
+    @cached_property
+    def budget(self):
+        """For each zone and term, the inflow and the outflow at each step."""
+        return {names: rows[:, 1:] for names, rows in self.rates("budget.csv").items()}
+
     def array(self, name, rows=slice(None)):
         with h5py.File(self.folder / "solution.vtkhdf") as file:
             return file["VTKHDF"][name][rows]

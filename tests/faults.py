@@ -73,6 +73,9 @@ def assert_same_run(run, unbroken):
         if name not in EFFORT:
             scale = np.ptp(expected) if name.endswith(("pressure", "mass")) else np.abs(expected).max()
             assert np.abs(run.history[name] - expected).max() <= 1e-6 * scale, (run.folder, name)
+    assert list(run.budget) == list(unbroken.budget)
+    found, expected = (np.array(list(one.budget.values())) for one in (run, unbroken))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * expected.max())
     assert abs(run.summary["mass_balance_error"]) < 1e-7
     assert run.summary["linear_iterations"] == run.history["linear_iterations"].sum()
     np.testing.assert_allclose(run.summary["misfit"]["gauge"], unbroken.summary["misfit"]["gauge"], rtol=1e-5)

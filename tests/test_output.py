@@ -152,7 +152,9 @@ def test_only_the_chosen_fields_are_written(run):
     _, _, arrays, _ = next(vtk_states(linear(run, "quad", set={"output.fields": ["velocity"]}).folder))
     assert set(arrays) == {"velocity", "permeability", "porosity", "input_cell", "rank"}
     folder = linear(run, "quad", set={"output.fields": []}).folder
-    assert {path.name for path in folder.iterdir()} == {"case.toml", "checkpoint.h5", "history.csv", "summary.json"}
+    assert {path.name for path in folder.iterdir()} == {
+        *("budget.csv", "case.toml", "checkpoint.h5", "history.csv", "summary.json")
+    }
 
 
 def test_the_case_as_run_gives_the_run_again(run):

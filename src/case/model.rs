@@ -40,6 +40,8 @@ pub struct Case {
     pub sources: Vec<Source>,
     pub wells: Vec<Well>,
     pub probes: Vec<Probe>,
+    /// The later zone wins.
+    pub zones: Vec<Zone>,
     pub time: Time,
     pub solver: Solver,
     pub output: Output,
@@ -244,6 +246,19 @@ pub struct Region {
     /// Complete: what the region leaves out has been inherited from `[rock]`.
     pub rock: Rock,
 }
+
+/// A part of the mesh with a budget of its own.
+#[derive(Clone, Debug)]
+pub struct Zone {
+    pub origin: Origin,
+    pub name: String,
+    pub selection: Selection,
+}
+
+/// What the budgets call the whole model, the items without a name, and storage. No zone has one of these names.
+pub const WHOLE_MODEL: &str = "all";
+pub const UNNAMED: &str = "unnamed";
+pub const STORAGE: &str = "storage";
 
 /// The cells or outer faces that are in any of `groups` and meet `condition`.
 #[derive(Clone, Debug)]
@@ -482,11 +497,26 @@ pub enum OutputSchedule {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(dead_code)]
 pub enum OutputField {
     Pressure,
     Velocity,
     /// Groundwater terms only.
     Head,
+    /// Of the faces. The others are of the cells.
+    Flux,
+    Age,
+    TimeToExit,
+    Origin,
+    Destination,
+}
+
+impl Output {
+    /// Whether a field follows the fluid along its way.
+    pub fn traces_fluid(&self) -> bool {
+        use OutputField::{Age, Destination, Origin, TimeToExit};
+        self.fields.iter().any(|field| matches!(field, Age | TimeToExit | Origin | Destination))
+    }
 }
 
 /// The exact solution, as the solver's unknown.

@@ -1,6 +1,7 @@
 //! What the layers above can ask of a flow.
 
 use super::measure::budget::Budget;
+use super::measure::ledger::Ledger;
 use super::measure::misfit::Misfits;
 use super::measure::norms::ErrorNorms;
 use super::model::Model;
@@ -14,7 +15,7 @@ use crate::mesh::Point;
 use crate::mesh::vector::dot;
 use crate::mfmfe::Suspects;
 
-/// The fluid in the whole mesh. The means are weighted by pore volume.
+/// The fluid in the whole mesh, or in a zone. The means are weighted by pore volume.
 pub struct Contents {
     pub mass: f64,
     pub mean_pressure: f64,
@@ -60,23 +61,42 @@ impl<'a> Flow<'a> {
         self.model().storage.pore_volume
     }
 
-    /// Collective. Heights are measured along `up`.
-    pub fn contents(&self, up: Point) -> Contents {
-        let (Model { comm, mesh, storage, .. }, pseudo, pressures) =
+    /// A function that gives a cell's terms in the sums for [`Self::contents_from`]. Heights are measured along `up`.
+    fn terms_of_contents(&self, up: Point) -> impl Fn(usize) -> [f64; 5] + Sync {
+        let (Model { mesh, storage, .. }, pseudo, pressures) =
             (self.model(), self.equations.pseudo(), self.pressures());
-        let mut sums = sum(mesh.owned, |cell| {
+        move |cell| {
             let pores = storage.pore_weight(cell, pseudo[cell]);
             let height = if up == [0.0; 3] { 0.0 } else { dot(up, mesh.centre(cell)) };
             let beyond_pores = storage.mass_beyond_pores(cell, pseudo[cell]);
             [pores, pores * pressures[cell], pores * height, beyond_pores, storage.pore_mass[cell]]
-        });
-        comm.sum_each(&mut sums);
-        let [pores, pressure, height, beyond_pores, pore_mass] = sums;
+        }
+    }
+
+    fn contents_from(&self, [pores, pressure, height, beyond_pores, pore_mass]: [f64; 5]) -> Contents {
         Contents {
             mass: pore_mass + beyond_pores,
             mean_pressure: self.datum() + pressure / pores,
             mean_height: height / pores,
         }
+    }
+
+    /// Collective. Heights are measured along `up`.
+    pub fn contents(&self, up: Point) -> Contents {
+        let mut sums = sum(self.model().mesh.owned, self.terms_of_contents(up));
+        self.model().comm.sum_each(&mut sums);
+        self.contents_from(sums)
+    }
+
+    /// Collective. The same for each of the case's zones.
+    pub fn contents_of_zones(&self, up: Point) -> Vec<Contents> {
+        let (zones, terms) = (&self.ledger.zones, self.terms_of_contents(up));
+        let mut sums = vec![[0.0; 5]; zones.sizes.len()];
+        for (cell, zone) in (0..self.model().mesh.owned).map_while(|cell| Some((cell, zones.of(cell)?))) {
+            sums[zone].iter_mut().zip(terms(cell)).for_each(|(sum, term)| *sum += term);
+        }
+        self.model().comm.sum_each(sums.as_flattened_mut());
+        sums.into_iter().take(self.case.zones.len()).map(|sums| self.contents_from(sums)).collect()
     }
 
     pub fn is_transient(&self) -> bool {
@@ -100,6 +120,10 @@ impl<'a> Flow<'a> {
 
     pub fn budget(&self) -> &Budget {
         &self.budget
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
     }
 
     /// In the budget's order. With `[exact]`, the first may be one that the case leaves out.
@@ -131,7 +155,8 @@ impl<'a> Flow<'a> {
     /// Collective. The mass rate across each named barrier.
     pub fn barrier_rates(&self) -> Vec<(&str, f64)> {
         let (Model { comm, mesh, method, gauges, .. }, state) = (self.model(), self.equations.state());
-        let mut rates: Vec<f64> = gauges.iter().map(|gauge| method.flux_through(mesh, state, &gauge.faces)).collect();
+        let mut rates: Vec<f64> =
+            gauges.iter().map(|gauge| method.fluxes_through(mesh, state, &gauge.faces).iter().sum()).collect();
         comm.sum_each(&mut rates);
         gauges.iter().map(|gauge| gauge.name.as_str()).zip(rates).collect()
     }

@@ -231,20 +231,23 @@ impl Method {
         self.each_cell(mesh, state)(cell..cell + 1, &mut Vec::new(), &mut |_, fluxes| visit(fluxes));
     }
 
-    /// The sum of the outward fluxes of some faces of owned cells, which are sorted.
-    pub fn flux_through(&self, mesh: &Mesh, state: State, faces: &[FaceIndex]) -> f64 {
+    /// The outward flux of each of some faces of owned cells, which are sorted.
+    pub fn fluxes_through(&self, mesh: &Mesh, state: State, faces: &[FaceIndex]) -> Vec<f64> {
         /// Cells this close in their order are treated in one run.
         const NEAR: u32 = 256;
-        let (each_cell, mut corners, mut total) = (self.each_cell(mesh, state), Vec::new(), 0.0);
-        for near in faces.chunk_by(|a, b| a.cell / (NEAR * NEAR) == b.cell / (NEAR * NEAR) && b.cell - a.cell < NEAR) {
-            let mut faces = near.iter().peekable();
-            each_cell(near[0].cell()..near[near.len() - 1].cell() + 1, &mut corners, &mut |cell, fluxes| {
-                while let Some(face) = faces.next_if(|face| face.cell() == cell) {
-                    total += fluxes.through(mesh.shape(cell), face.face());
+        let (each_cell, mut fluxes) = (self.each_cell(mesh, state), vec![0.0; faces.len()]);
+        let (mut rest, length) = (&mut fluxes[..], self.run_length().min(1 << 16) as u32);
+        let runs = faces.chunk_by(|a, b| a.cell / length == b.cell / length && b.cell - a.cell < NEAR);
+        let runs: Vec<_> = runs.map(|near| (near, rest.split_off_mut(..near.len()).unwrap_or_default())).collect();
+        runs.into_par_iter().for_each_init(Vec::new, |corners, (near, into)| {
+            let mut faces = near.iter().zip(into).peekable();
+            each_cell(near[0].cell()..near[near.len() - 1].cell() + 1, corners, &mut |cell, fluxes| {
+                while let Some((face, flux)) = faces.next_if(|(face, _)| face.cell() == cell) {
+                    *flux = fluxes.through(mesh.shape(cell), face.face());
                 }
             });
-        }
-        total
+        });
+        fluxes
     }
 
     /// The mean mass flux in each owned cell, times its thickness, and times `factor(cell)`.

@@ -1,7 +1,7 @@
 //! The columns of a run's history.
 
 use crate::case::Case;
-use crate::flow::Flow;
+use crate::flow::{Contents, Flow};
 use crate::mesh::Point;
 use crate::mesh::vector::{dot, scale};
 
@@ -64,7 +64,8 @@ pub fn row(case: &Case, dimension: usize, flow: &Flow, before: Iterations) -> Ro
     row.add("linear_iterations", (flow.effort().linear - before.linear) as f64);
     row.add("mass", contents.mass);
     row.add("mass_balance_error", budget.error());
-    row.add_level("mean_", Level::new(case, dimension, contents.mean_pressure, || scale(up, contents.mean_height)));
+    let mean = |of: &Contents| Level::new(case, dimension, of.mean_pressure, || scale(up, of.mean_height));
+    row.add_level("mean_", mean(&contents));
 
     let cumulative = |index: usize| if flow.is_transient() { budget.totals[index] } else { 0.0 };
     let mut unnamed = Vec::new();
@@ -84,6 +85,10 @@ pub fn row(case: &Case, dimension: usize, flow: &Flow, before: Iterations) -> Ro
     }
     for (name, rate) in flow.barrier_rates() {
         row.add(format!("{name}.rate"), rate);
+    }
+    for (zone, contents) in case.zones.iter().zip(flow.contents_of_zones(up)) {
+        row.add_level(&format!("{}.mean_", zone.name), mean(&contents));
+        row.add(format!("{}.mass", zone.name), contents.mass);
     }
     if !unnamed.is_empty() {
         row.add("unnamed_rate", unnamed.iter().map(|&index| budget.rates[index]).sum());

@@ -9,7 +9,7 @@ use crate::case::{Case, Measured, Observations, SourceKind, Trajectory};
 use crate::flow::{Arrays, Flow};
 use crate::kernels::sums::range;
 use crate::mfmfe::FluxScheme;
-use crate::output::{Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
+use crate::output::{Exchange, Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
 use crate::parallel::{self, Comm};
 
 const MIXED_MISFITS: &str = "the observations changed at a restart, and history.csv does not reach back to time 0, so the \
@@ -95,6 +95,7 @@ impl<'a> Record<'a> {
             imbalance: cells.max as f64 / cells.mean,
             halo_cells: spread(comm, mesh.ghosts.len() as u64),
             items: boundaries.chain(sources).chain(wells).chain(probes).collect(),
+            item_names: flow.ledger().terms().to_vec(),
             ..Summary::default()
         };
         self.traffic = comm.traffic();
@@ -180,6 +181,13 @@ impl<'a> Record<'a> {
         summary.observations = observed.collect();
         summary.warnings = warnings::gather(self.domain, flow);
         summary.warnings.extend(self.has_mixed_misfits.then(|| MIXED_MISFITS.into()));
+        let exchanges = flow.ledger().accounts().map(|account| Exchange {
+            zone: account.zone.into(),
+            term: account.term.into(),
+            inflow: account.total.inflow,
+            outflow: account.total.outflow,
+        });
+        summary.exchanges = exchanges.collect();
         summary.budget.clear();
         for (label, total) in flow.budget().labels().zip(&flow.budget().totals) {
             summary.budget.insert(label, total + 0.0);

@@ -5,11 +5,11 @@ use crate::case::text::{nearest, suggestion};
 pub type Keys = &'static [&'static str];
 
 pub const TOP: Keys = &[
-    "title", "mesh", "fluid", "rock", "region", "barrier", "initial", "boundary", "source", "well", "probe", "time",
-    "solver", "output", "exact",
+    "title", "mesh", "fluid", "rock", "region", "barrier", "initial", "boundary", "source", "well", "probe", "zone",
+    "time", "solver", "output", "exact",
 ];
 /// The sections that may be given many times.
-pub const LISTS: Keys = &["region", "barrier", "boundary", "source", "well", "probe"];
+pub const LISTS: Keys = &["region", "barrier", "boundary", "source", "well", "probe", "zone"];
 
 pub const MESH: Keys = &[
     "cells",
@@ -65,6 +65,7 @@ pub const SOURCE: Keys = &["name", "on", "where", "rate_per_volume", "recharge",
 pub const WELL: Keys =
     &["name", "at", "path", "paths", "cells", "radius", "skin", "rate", "pressure", "head", "reference_z", "open"];
 pub const PROBE: Keys = &["name", "at", "observations"];
+pub const ZONE: Keys = &["name", "on", "where"];
 pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
 pub const TIME: Keys = &["end", "step", "start", "steady", "stop_when_steady", "scheme", "tolerance", "max_step"];
 pub const SOLVER: Keys =
@@ -91,7 +92,7 @@ pub const FIELD: Keys = &[
 ];
 pub const LOGNORMAL: Keys = &["median", "variance", "range", "smoothness", "seed"];
 
-pub const SECTIONS: [(&str, Keys); 14] = [
+pub const SECTIONS: [(&str, Keys); 15] = [
     ("[mesh]", MESH),
     ("[fluid]", FLUID),
     ("[rock]", ROCK),
@@ -102,6 +103,7 @@ pub const SECTIONS: [(&str, Keys); 14] = [
     ("[[source]]", SOURCE),
     ("[[well]]", WELL),
     ("[[probe]]", PROBE),
+    ("[[zone]]", ZONE),
     ("[time]", TIME),
     ("[solver]", SOLVER),
     ("[output]", OUTPUT),

@@ -14,6 +14,7 @@ mod series;
 mod tables;
 mod values;
 mod wells;
+mod zones;
 
 use std::path::{Path, PathBuf};
 
@@ -86,6 +87,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let sources = top.sections("source", keys::SOURCE)?;
     let wells = top.sections("well", keys::WELL)?;
     let probes = top.sections("probe", keys::PROBE)?;
+    let zones = top.sections("zone", keys::ZONE)?;
     let time = top.section("time", keys::TIME)?;
     let solver = top.section("solver", keys::SOLVER)?;
     let output = top.section("output", keys::OUTPUT)?;
@@ -109,6 +111,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         wells: each(&wells, |section| reader.well(section))?,
         probes: each(&probes, |section| reader.probe(section))?,
         barriers: each(&barriers, |section| reader.barrier(section))?,
+        zones: each(&zones, |section| reader.zone(section))?,
         solver: run::solver(&solver)?,
         output: reader.output(&output)?,
         mesh,

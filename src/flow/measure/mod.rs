@@ -2,6 +2,8 @@
 
 pub mod bounds;
 pub mod budget;
+pub mod ledger;
 pub mod misfit;
 pub mod norms;
 pub mod probes;
+pub mod supplies;

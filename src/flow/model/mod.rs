@@ -12,6 +12,7 @@ pub mod select;
 mod shortlist;
 pub mod sources;
 pub mod storage;
+pub mod zones;
 
 use fluid::Fluid;
 use rock::Rocks;

@@ -20,6 +20,8 @@ struct Entry {
     /// The field, where it is a formula of position: that is quicker at many points.
     formula: Option<Formula>,
     cells: Vec<u32>,
+    /// kg/s into each of those, at present.
+    present: Vec<f64>,
     /// What multiplies the field's integral over a cell. `None` for a point source, which is not integrated.
     depth: Option<f64>,
 }
@@ -49,7 +51,14 @@ pub fn locate<'a>(comm: &Comm, mesh: &Mesh, points: impl Iterator<Item = (Point,
 
 impl Entry {
     fn new(item: usize, field: Field, cells: Vec<u32>, depth: Option<f64>) -> Self {
-        Self { item, formula: field.as_formula().filter(Formula::depends_on_space), field, cells, depth }
+        Self {
+            item,
+            formula: field.as_formula().filter(Formula::depends_on_space),
+            field,
+            present: vec![0.0; cells.len()],
+            cells,
+            depth,
+        }
     }
 
     /// The rate into each of its cells. Sources take 3 Gauss points a direction.
@@ -131,11 +140,6 @@ impl Sources {
 
         let mut sources = Self { entries, constant: None, rates: vec![0.0; mesh.owned], totals: vec![0.0; items] };
         sources.add(comm, mesh, 0.0, false)?;
-        sources
-            .entries
-            .iter_mut()
-            .filter(|entry| !entry.field.varies_in_time())
-            .for_each(|entry| entry.cells = Vec::new());
         if sources.entries.iter().any(|entry| entry.field.varies_in_time()) {
             // A derived source is one item, and may be constant in one rock only.
             sources.constant = Some([&sources.rates[..], &sources.totals].concat());
@@ -146,8 +150,9 @@ impl Sources {
     /// Collective. Adds the entries that vary in time, or those that do not.
     fn add(&mut self, comm: &Comm, mesh: &Mesh, t: f64, varying: bool) -> Result<()> {
         let mut fault = Ok(());
-        for entry in self.entries.iter().filter(|entry| entry.field.varies_in_time() == varying) {
-            for (&cell, rate) in entry.cells.iter().zip(entry.rates(mesh, t)) {
+        for entry in self.entries.iter_mut().filter(|entry| entry.field.varies_in_time() == varying) {
+            entry.present = entry.rates(mesh, t);
+            for (&cell, &rate) in entry.cells.iter().zip(&entry.present) {
                 let (cell, serial) = (cell as usize, mesh.serials[cell as usize]);
                 self.rates[cell] += rate;
                 self.totals[entry.item] += rate;
@@ -169,6 +174,12 @@ impl Sources {
         self.rates.copy_from_slice(&constant[..mesh.owned]);
         self.totals.copy_from_slice(&constant[mesh.owned..]);
         self.add(comm, mesh, t, true)
+    }
+
+    /// Each source's place in [`Self::totals`] with each of its owned cells, and its rate into that cell.
+    pub fn by_cell(&self) -> impl Iterator<Item = (usize, u32, f64)> {
+        let entries = self.entries.iter();
+        entries.flat_map(|entry| entry.cells.iter().zip(&entry.present).map(|(&cell, &rate)| (entry.item, cell, rate)))
     }
 
     /// [`Self::rates`], or nothing if there is no source.

@@ -8,6 +8,7 @@ use bytemuck::cast_slice_mut;
 use super::stepper::Flow;
 use crate::error::{Error, Result};
 use crate::flow::measure::bounds::Record;
+use crate::flow::measure::supplies::Supplies;
 use crate::kernels::sums::{tabulate, update};
 
 pub type Arrays = BTreeMap<String, Vec<f64>>;
@@ -47,6 +48,7 @@ impl Flow<'_> {
             ("datum".into(), vec![fluid.datum]),
             ("is_steady".into(), vec![self.is_steady.into()]),
             ("goal".into(), self.goal()),
+            ("ledger".into(), self.ledger.save()),
             ("missed_rates".into(), self.equations.conditions.wells.missed.clone()),
             ("bounds".into(), bytemuck::cast_slice(&[self.bounds.record]).to_vec()),
         ]);
@@ -87,6 +89,8 @@ impl Flow<'_> {
             }
             _ => self.bounds.admit_state(&self.equations),
         }
+        self.ledger.restore(numbers.get("ledger"), &self.budget);
+        self.supplies = self.case.output.traces_fluid().then(|| Supplies::recover(&mut self.equations));
         self.bounds.name_cell(&self.equations.model);
         self.clock().keep_only(earlier_states);
         // A checkpoint of version 0.1.0 lacks these.

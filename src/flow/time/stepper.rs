@@ -5,12 +5,15 @@ use crate::case::{Case, Scheme, Time};
 use crate::error::{Error, Result};
 use crate::flow::measure::bounds::Bounds;
 use crate::flow::measure::budget::{Budget, Weights};
+use crate::flow::measure::ledger::Ledger;
 use crate::flow::measure::misfit::Misfits;
 use crate::flow::measure::norms::{self, ErrorNorms};
 use crate::flow::measure::probes::Probes;
+use crate::flow::measure::supplies::Supplies;
 use crate::flow::model::dip;
 use crate::flow::model::exact::Exact;
 use crate::flow::model::rock::{Properties, Rocks};
+use crate::flow::model::zones::Zones;
 use crate::flow::setup;
 use crate::flow::solve::equations::Equations;
 use crate::flow::solve::newton::{Newton, Outcome};
@@ -51,6 +54,9 @@ pub struct Flow<'a> {
     /// `None` in a steady run.
     pub(in crate::flow) clock: Option<Clock<'a>>,
     pub(in crate::flow) budget: Budget,
+    pub(in crate::flow) ledger: Ledger,
+    /// Of the present state, if the case traces the fluid and any has flowed.
+    pub(in crate::flow) supplies: Option<Supplies>,
     pub(in crate::flow) probes: Probes,
     pub(in crate::flow) misfits: Misfits<'a>,
     pub(in crate::flow) bounds: Bounds,
@@ -85,11 +91,14 @@ impl<'a> Flow<'a> {
         let mut equations = setup::equations(comm, (case, mesh), rock, scheme, exact.as_ref(), first.unwrap_or(0.0))?;
         equations.set_time(first.unwrap_or(0.0))?;
         equations.survey(first.is_none())?;
+        let (budget, zones) = (Budget::new(case, &equations), Zones::new(comm, case, mesh, &rock.0.legend.groups)?);
         Ok(Self {
             case,
             newton: Newton::new(&case.solver),
             clock,
-            budget: Budget::new(case, &equations),
+            ledger: Ledger::new(case, &equations, &budget, zones),
+            budget,
+            supplies: None,
             probes,
             misfits: Misfits::new(case),
             bounds: Bounds::new(&equations.model),
@@ -140,9 +149,11 @@ impl<'a> Flow<'a> {
             equations.check_steady_state_is_unique()?;
             self.bounds.watch(equations, 0.0);
             self.budget.read_rates(equations, 0.0);
+            self.read_supplies(None);
             if self.clock.is_none() {
-                self.budget.add(equations, &residual, 0.0, Weights::STEADY);
-                equations.conditions.wells.book(1.0);
+                self.budget.add(&self.equations, &residual, 0.0, Weights::STEADY);
+                self.ledger.add(Weights::STEADY);
+                self.equations.conditions.wells.book(1.0);
                 self.measure_errors()?;
             }
         } else {
@@ -248,6 +259,7 @@ impl<'a> Flow<'a> {
         if !self.judge(step, start) {
             return Ok(Attempt::Inexact);
         }
+        self.read_supplies(Some(accumulation));
         self.book(step, start, &residual);
         self.equations.conditions.wells.book(step.dt);
         Ok(Attempt::Taken)
@@ -290,6 +302,14 @@ impl<'a> Flow<'a> {
         let released = self.budget.read_rates(&self.equations, released);
         let weights = Weights { dt: step.dt, span: step.span, carried: step.carried };
         self.budget.add(&self.equations, residual, released, weights);
+        self.ledger.add(weights);
+    }
+
+    /// Collective. Takes what enters each cell in a converged `step`, or else in a steady state.
+    fn read_supplies(&mut self, step: Option<Accumulation>) {
+        let supplies = Supplies::read(&self.equations, step);
+        self.ledger.read_rates(&self.equations, &supplies);
+        self.supplies = self.case.output.traces_fluid().then_some(supplies);
     }
 
     /// Whether the rock is past each well's limit, by more than the solver's error.

@@ -128,6 +128,8 @@ impl Well<'_> {
 
 /// What a well gives to one cell, in kg/s.
 pub struct Inflow {
+    /// Its place in [`Wells::list`].
+    pub well: usize,
     pub cell: usize,
     pub rate: f64,
 }
@@ -224,10 +226,10 @@ impl<'a> Wells<'a> {
     pub fn find_inflows(&mut self, rank: usize, fluid: &Fluid, pseudo: &[f64]) -> f64 {
         self.inflows.clear();
         let mut size = 0.0;
-        for well in self.list.iter().filter(|well| well.mode != Mode::Shut) {
+        for (at, well) in self.list.iter().enumerate().filter(|(_, well)| well.mode != Mode::Shut) {
             for link in well.bore.on_rank(rank) {
                 let bore = fluid.at_rest(well.pseudo, link.offset);
-                self.inflows.push(Inflow { cell: link.cell, rate: link.index * (bore - pseudo[link.cell]) });
+                self.inflows.push(Inflow { well: at, cell: link.cell, rate: link.index * (bore - pseudo[link.cell]) });
                 size += link.index * (well.pseudo.abs() + bore.abs() + pseudo[link.cell].abs());
             }
         }

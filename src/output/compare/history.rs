@@ -23,13 +23,13 @@ fn kind(column: &str) -> &str {
     column.rsplit(['.', '_']).next().unwrap_or(column)
 }
 
-/// `field_ranges` are those of the solution's arrays, where there are some.
+/// `field_ranges` are those of the solution's arrays, where there are some. Returns the least scale of a rate.
 pub fn compare(
     comparison: &mut Comparison,
     tables: [&Table; 2],
     summaries: &[Summary],
     field_ranges: &BTreeMap<String, f64>,
-) {
+) -> f64 {
     let times = tables.map(|table| table.column("time").unwrap_or(&table.columns[0].1));
     let rows = comparison.pair("history rows", times);
     let mut tallies = Vec::new();
@@ -82,4 +82,5 @@ pub fn compare(
         comparison.judge(&format!("history column {name}"), tally, range, place);
     }
     comparison.scope.push(format!("history rows: {}", rows.len()));
+    least_rate
 }

@@ -5,6 +5,7 @@
 
 mod fields;
 mod history;
+mod rates;
 mod read_ahead;
 mod tally;
 
@@ -13,6 +14,7 @@ use std::path::Path;
 use super::Summary;
 use super::chart::number;
 use super::store::history::Table;
+use super::store::rates::RateTable;
 use super::store::stored::Stored;
 use crate::error::{Error, Result};
 use tally::Tally;
@@ -56,7 +58,13 @@ pub fn compare(directories: [&Path; 2], tolerance: f64) -> Result<Comparison> {
     };
     // They only give the floors, so a folder may lack its summary.
     let summaries: Vec<_> = directories.iter().filter_map(|directory| Summary::read(directory).ok()).collect();
-    history::compare(&mut comparison, [&first_table, &second_table], &summaries, &ranges);
+    let least_rate = history::compare(&mut comparison, [&first_table, &second_table], &summaries, &ranges);
+    // Version 0.1 wrote no budget, and an allocation comes with a field.
+    for table in [RateTable::BUDGET, RateTable::ALLOCATION] {
+        if let (Some(first), Some(second)) = (table.read(directories[0])?, table.read(directories[1])?) {
+            rates::compare(&mut comparison, table, [&first, &second], least_rate);
+        }
+    }
     Ok(comparison)
 }
 
@@ -81,18 +89,25 @@ impl Comparison {
         }
     }
 
-    /// The places in two rising lists of times that belong together. Lists of unlike length are a difference.
+    /// As [`pair_times`], but lists of unlike length are a difference.
     fn pair(&mut self, what: &str, [first, second]: [&[f64]; 2]) -> Vec<[usize; 2]> {
-        if first.len() == second.len() {
-            return (0..first.len()).map(|index| [index; 2]).collect();
-        }
         let describe = |times: &[f64]| format!("{} up to {} s", times.len(), number(times[times.len() - 1], 9));
-        self.differences.push(format!("{what}: {} against {}", describe(first), describe(second)));
-        let partner = |(index, &time): (usize, &f64)| {
-            let slack = 1e-9 * time.abs();
-            let other = second.partition_point(|&other| other < time - slack);
-            (*second.get(other)? <= time + slack).then_some([index, other])
-        };
-        first.iter().enumerate().filter_map(partner).collect()
+        if first.len() != second.len() {
+            self.differences.push(format!("{what}: {} against {}", describe(first), describe(second)));
+        }
+        pair_times([first, second])
     }
+}
+
+/// The places in two rising lists of times that belong together.
+fn pair_times([first, second]: [&[f64]; 2]) -> Vec<[usize; 2]> {
+    if first.len() == second.len() {
+        return (0..first.len()).map(|index| [index; 2]).collect();
+    }
+    let partner = |(index, &time): (usize, &f64)| {
+        let slack = 1e-9 * time.abs();
+        let other = second.partition_point(|&other| other < time - slack);
+        (*second.get(other)? <= time + slack).then_some([index, other])
+    };
+    first.iter().enumerate().filter_map(partner).collect()
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::draft::{remove_drafts, replace, sync};
 use super::lock::Lock;
-use super::names::{CASE, CASE_AS_RUN, CHECKPOINT, DATA, HISTORY, INDEX, REPORT, XDMF};
+use super::names::{BUDGET, CASE, CASE_AS_RUN, CHECKPOINT, DATA, HISTORY, INDEX, REPORT, XDMF};
 use super::ownership::{CASE_MARK, check_replaceable, in_the_way, is_input, result_files};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::cannot_write;
@@ -138,7 +138,7 @@ impl Folder {
         let names = if self.comm.is_root() { result_files(&self.directory).join("\n") } else { String::new() };
         let names = self.comm.broadcast_text(0, &names);
         // A restart writes the other files anew.
-        let kept = names.lines().filter(|&name| name == HISTORY || name.starts_with(DATA));
+        let kept = names.lines().filter(|&name| name == HISTORY || name == BUDGET || name.starts_with(DATA));
         let results = kept.chain([DATA]).map(|name| self.path(name)).filter(|path| path.exists());
         // Each host holds what it wrote in its own cache.
         let syncs = self.comm.node().is_root();

@@ -1,17 +1,15 @@
 //! `history.csv`: one row of numbers a step.
 
 use std::collections::HashMap;
-use std::fmt::Write as _;
-use std::fs::{File, OpenOptions};
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::path::Path;
 
-use super::draft::{Draft, replace};
+use super::draft::replace;
+use super::growing::{GrowingFile, format_number};
 use super::names::HISTORY;
 use super::spreadsheet;
 use crate::error::{Error, Result};
-use crate::formats::hdf5::cannot_write;
 use crate::output::Folder;
 use crate::parallel::Comm;
 
@@ -21,57 +19,7 @@ pub struct History {
     width: usize,
     rows: u64,
     /// On the root only.
-    file: Option<OpenFile>,
-}
-
-/// The file that rows are added to. It stays readable through this even if its name is removed.
-struct OpenFile {
-    file: File,
-    path: PathBuf,
-    length: u64,
-}
-
-impl OpenFile {
-    /// Keeps the first `length` bytes.
-    fn open(path: &Path, length: u64) -> Result<Self> {
-        let file = OpenOptions::new().read(true).write(true).open(path);
-        let file =
-            file.and_then(|file| file.set_len(length).map(|()| file)).map_err(|error| cannot_write(path, error))?;
-        Ok(Self { file, path: path.into(), length })
-    }
-
-    /// Writes the file anew, with `header` in place of its first `skipped` bytes.
-    fn rewrite(&mut self, header: &[u8], skipped: u64) -> Result<()> {
-        let draft = Draft::new(&self.path);
-        let copy = || {
-            (&self.file).seek(SeekFrom::Start(skipped))?;
-            io::copy(&mut header.chain(&self.file), &mut File::create(draft.path())?)
-        };
-        draft.publish(copy().map(drop).map_err(|error| cannot_write(&self.path, error)))?;
-        *self = Self::open(&self.path, self.length - skipped + header.len() as u64)?;
-        Ok(())
-    }
-
-    /// Puts the file back if it was removed. One that was changed may hold a user's work, and is an error.
-    fn keep_in_place(&mut self) -> Result<()> {
-        let ours = self.file.metadata().map_err(|error| cannot_write(&self.path, error))?;
-        match std::fs::metadata(&self.path) {
-            Ok(named) if named.ino() == ours.ino() && ours.len() == self.length => Ok(()),
-            Err(error) if error.kind() == io::ErrorKind::NotFound && ours.len() == self.length => self.rewrite(&[], 0),
-            _ => Err(cannot_write(&self.path, "another program has changed it during the run. Go on with --restart")),
-        }
-    }
-
-    /// Adds a line, whole or not at all.
-    fn append(&mut self, line: &str) -> Result<()> {
-        self.keep_in_place()?;
-        self.file.write_all_at(line.as_bytes(), self.length).map_err(|error| {
-            self.file.set_len(self.length).ok();
-            cannot_write(&self.path, error)
-        })?;
-        self.length += line.len() as u64;
-        Ok(())
-    }
+    file: Option<GrowingFile>,
 }
 
 impl History {
@@ -95,7 +43,7 @@ impl History {
     pub fn resume(comm: &Comm, folder: &Folder, columns: Vec<String>, rows_kept: u64) -> Result<Self> {
         let path = folder.path(HISTORY);
         let file = comm.on_root(|| {
-            let mut file = OpenFile::open(&path, length_of_rows(&path, &columns, rows_kept)?)?;
+            let mut file = GrowingFile::open(&path, length_of_rows(&path, &columns, rows_kept)?)?;
             let header = Header::read(&path)?;
             // Version 0.1 wrote some names as formulas.
             if !header.entries.iter().cloned().eq(columns.iter().map(|name| spreadsheet::as_text(name))) {
@@ -113,14 +61,14 @@ impl History {
 
     /// Collective. After it, the folder has the file with all its rows.
     pub fn settle(&mut self) -> Result<()> {
-        self.comm.agree(self.file.as_mut().map_or(Ok(()), OpenFile::keep_in_place))
+        self.comm.agree(self.file.as_mut().map_or(Ok(()), GrowingFile::keep_in_place))
     }
 
     /// Collective. Adds the root's row, whole or not at all.
     pub fn append(&mut self, row: &[f64]) -> Result<()> {
         self.comm.agree(self.file.as_mut().map_or(Ok(()), |file| {
             assert_eq!(row.len(), self.width);
-            file.append(&format_row(row))
+            file.append(format_row(row).as_bytes())
         }))?;
         self.rows += 1;
         Ok(())
@@ -133,15 +81,8 @@ fn format_header(columns: &[String]) -> Vec<u8> {
     written.ok().and_then(|()| header.into_inner().ok()).expect("writing to memory succeeds")
 }
 
-/// Each number as the shortest text that reads back as itself.
 fn format_row(row: &[f64]) -> String {
-    let mut line = String::new();
-    for (column, &value) in row.iter().enumerate() {
-        let end = if column + 1 == row.len() { '\n' } else { ',' };
-        let is_count = value.fract() == 0.0 && value.abs() < 1e15;
-        if is_count { write!(line, "{}{end}", value as i64) } else { write!(line, "{value:?}{end}") }.ok();
-    }
-    line
+    row.iter().copied().map(format_number).collect::<Vec<_>>().join(",") + "\n"
 }
 
 /// The first line of a history.
@@ -184,7 +125,7 @@ fn length_of_rows(path: &Path, columns: &[String], rows: u64) -> Result<u64> {
             _ => "its columns are in another order".into(),
         };
         return Err(refuse(format!(
-            "{difference}. A restart needs the same named boundaries, sources, wells and probes; for others, start \
+            "{difference}. A restart needs the same named boundaries, sources, wells, probes and zones; for others, start \
              afresh in another folder"
         )));
     }
@@ -266,8 +207,8 @@ mod tests {
             let values: Vec<f64> = (0..200).map(|_| f64::from_bits(random.u64(..) >> 2) * -3.0).collect();
             let mut history = History::create(comm, &folder, columns.clone()).unwrap();
             (0..200).for_each(|step| history.append(&[step as f64, values[step]]).unwrap());
-            let OpenFile { file, length, .. } = history.file.unwrap();
-            file.set_len(length - 3).unwrap();
+            let file = File::options().write(true).open(folder.path(HISTORY)).unwrap();
+            file.set_len(file.metadata().unwrap().len() - 3).unwrap();
             assert_eq!(Table::read(directory.path()).unwrap().rows(), 199);
             assert!(History::resume(comm, &folder, columns.clone(), 200).is_err());
             let other = History::resume(comm, &folder, vec!["step".into(), "P1.rate".into()], 1);

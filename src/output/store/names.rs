@@ -5,6 +5,8 @@ pub const PROGRAM: &str = "mfmfe-par";
 /// The version of the folder's layout, the checkpoint included.
 pub const FORMAT: i64 = 1;
 
+pub const ALLOCATION: &str = "allocation.csv";
+pub const BUDGET: &str = "budget.csv";
 pub const CASE: &str = "case.toml";
 /// Takes the place of `case.toml` when that is the run's input.
 pub const CASE_AS_RUN: &str = "case.as-run.toml";

@@ -4,7 +4,10 @@ use std::io::Read;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::names::{CHECKPOINT, CONVERGENCE, DATA, FORMAT, HISTORY, INDEX, MESH, PROGRAM, SCALING, SUMMARY, XDMF};
+use super::names::{
+    ALLOCATION, BUDGET, CHECKPOINT, CONVERGENCE, DATA, FORMAT, HISTORY, INDEX, MESH, PROGRAM, SCALING, SUMMARY, XDMF,
+};
+use super::rates::RateTable;
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Layout, Reader};
 
@@ -26,7 +29,7 @@ pub fn result_files(directory: &Path) -> Vec<String> {
     };
     let states = entries(&directory.join(DATA)).filter(is_states).map(|name| format!("{DATA}/{name}"));
     let names = [CHECKPOINT, INDEX, XDMF].map(String::from).into_iter().chain(states);
-    let names = names.chain([MESH, HISTORY, SUMMARY].map(String::from));
+    let names = names.chain([MESH, BUDGET, HISTORY, SUMMARY].map(String::from));
     names.filter(|name| directory.join(name).exists()).collect()
 }
 
@@ -54,6 +57,8 @@ pub fn is_foreign(directory: &Path, name: &str) -> bool {
         "toml" => start.starts_with(CASE_MARK),
         "csv" if name == CONVERGENCE[0] => start.starts_with("level,cells,h,dt,pressure,pressure_rate,"),
         "csv" if name == SCALING[0] => start.starts_with("ranks,threads,cells,oversubscribed,"),
+        "csv" if name == BUDGET => start.starts_with(RateTable::BUDGET.header),
+        "csv" if name == ALLOCATION => start.starts_with(RateTable::ALLOCATION.header),
         "csv" => start.starts_with("step,time,dt,newton_iterations,linear_iterations,"),
         "json" => start.contains(&format!("\"program\": \"{PROGRAM}\"")),
         "xdmf" | "html" | "svg" => start.contains(MARKUP_MARK),

@@ -102,11 +102,25 @@ pub struct Summary {
     pub misfit: BTreeMap<String, f64>,
     /// The mass that has entered the flow through each item, and from `storage`.
     pub budget: BTreeMap<String, f64>,
+    /// The same with inflow and outflow apart, for the whole model and for each zone.
+    pub(crate) exchanges: Vec<Exchange>,
+    /// What gives or takes fluid. The fields `origin` and `destination` are places in this list.
+    pub item_names: Vec<String>,
     /// The named boundaries, sources, wells and probes.
     pub items: BTreeMap<String, Item>,
     /// For each probe that has them, times and values: heads in groundwater terms, else pressures.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub observations: BTreeMap<String, Vec<(f64, f64)>>,
+}
+
+/// The mass that has entered and left a zone through one term of its budget: kg, or kg/s in a steady run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Exchange {
+    pub zone: String,
+    pub term: String,
+    pub inflow: f64,
+    pub outflow: f64,
 }
 
 /// Wall time of the slowest rank.

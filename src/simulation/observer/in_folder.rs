@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::flow::{Flow, Properties, Saved};
 use crate::kernels::sums::tabulate;
 use crate::mesh::{Mesh, SlabOrder};
-use crate::output::{Checkpoint, Folder, Grid, History, Solution, Summary};
+use crate::output::{Checkpoint, Folder, Grid, History, RateFile, RateTable, Rates, Solution, Summary};
 use crate::parallel::Comm;
 use crate::simulation::history::Level;
 use crate::simulation::record::Record;
@@ -23,6 +23,7 @@ pub struct InFolder<'a> {
     folder: Folder,
     order: SlabOrder,
     history: Option<History>,
+    budget: Option<RateFile>,
     solution: Option<Solution>,
     last_state: Option<u64>,
     fingerprint: Option<u64>,
@@ -35,6 +36,11 @@ fn name(field: &OutputField) -> &'static str {
         OutputField::Pressure => "pressure",
         OutputField::Velocity => "velocity",
         OutputField::Head => "head",
+        OutputField::Flux => "flux",
+        OutputField::Age => "age",
+        OutputField::TimeToExit => "time_to_exit",
+        OutputField::Origin => "origin",
+        OutputField::Destination => "destination",
     }
 }
 
@@ -49,6 +55,7 @@ impl<'a> InFolder<'a> {
             folder,
             order,
             history: None,
+            budget: None,
             solution: None,
             last_state: None,
             fingerprint: None,
@@ -162,6 +169,7 @@ impl Observer for InFolder<'_> {
         if self.history.is_none() {
             self.history = Some(History::create(self.comm, folder, record.row(flow).names)?);
         }
+        self.budget = Some(RateFile::open(self.comm, folder, RateTable::BUDGET, flow.time())?);
         if self.solution.is_none() && !self.fields().is_empty() {
             self.solution = Some(self.create_solution(&properties)?);
         }
@@ -182,6 +190,11 @@ impl Observer for InFolder<'_> {
     fn add_row(&mut self, flow: &Flow, record: &mut Record) -> Result<()> {
         let start = Instant::now();
         self.history.as_mut().expect("the run has begun").append(&record.row(flow).values)?;
+        let rows = flow.ledger().accounts().map(|account| Rates {
+            names: [account.zone, account.term],
+            values: vec![account.rate.inflow, account.rate.outflow],
+        });
+        self.budget.as_mut().expect("the run has begun").append(flow.time(), rows)?;
         record.seconds.output += start.elapsed().as_secs_f64();
         Ok(())
     }
@@ -198,6 +211,7 @@ impl Observer for InFolder<'_> {
                 order.into_slab(comm, tabulate(mesh.owned, |cell| level(cell).head.unwrap_or_default()), 1)
             }
             OutputField::Velocity => order.into_slab(comm, flow.velocities().into_flattened(), 3),
+            _ => unreachable!("the reader refuses it"),
         };
         let values: Vec<_> = case.output.fields.iter().map(of_field).collect();
         let named: Vec<_> = case.output.fields.iter().map(name).zip(values.iter().map(Vec::as_slice)).collect();
@@ -236,6 +250,7 @@ impl Observer for InFolder<'_> {
 
     fn settle(&mut self) -> Result<()> {
         self.history.as_mut().map_or(Ok(()), History::settle)?;
+        self.budget.as_mut().map_or(Ok(()), RateFile::settle)?;
         self.solution.as_mut().map_or(Ok(()), Solution::settle)
     }
 
