@@ -216,3 +216,21 @@ def test_the_library_runs_an_ensemble_on_groups_of_ranks(tmp_path):
     assert sorted(said.splitlines()) == [
         f"member {k}: {k}.000000 kg/s, and 0.975000 Pa in the first cell" for k in (1, 2, 3)
     ]
+
+
+def test_the_log_has_a_through_flow_in_the_units_of_the_case(run):
+    """10 m/day through 1000 m by 20 m, at a gradient of 0.01."""
+    case = """
+        mesh = { cells = [4, 4], size = [1000, 1000], thickness = 20 }
+        rock.conductivity = "10 m/day"
+        boundary = [{ name = "chd", on = ["xmin", "xmax"], head = "20 - 0.01 * x" }]
+        zone = [{ name = "west", where = "x < 500" }]
+        time.steady = true
+    """
+    said = " ".join(run(case).stdout.split())
+    assert "2000 m3/day in 2000 m3/day out chd zone west 2000 m3/day in 0 m3/day out chd" in said
+    units = {"rate": "L/s", "length": "km", "conductivity": "cm/day"}
+    result = run(case, set={"output.units": units})
+    assert "23.14815 L/s in" in result.stdout and result.budget["all", "chd"][0, 0] == pytest.approx(2e6 / 86400)
+    said = program("check", result.folder / "case.toml").stdout
+    assert "(0, 0) to (1, 1) km" in said and "xx 1000 cm/day (10 m/day)" in said

@@ -2,6 +2,7 @@
 
 mod as_run;
 mod calendar;
+mod display;
 mod field;
 mod formula;
 #[cfg(any(test, fuzzing))]
@@ -20,6 +21,7 @@ mod text;
 mod tree;
 mod units;
 
+pub use display::{DisplayUnit, DisplayUnits};
 pub use field::{ColumnKind, ColumnSource, Field, FieldSource, TextColumn};
 pub use formula::{Formula, Variable};
 pub use lognormal::LogNormal;

@@ -5,7 +5,7 @@
 
 use std::path::PathBuf;
 
-use super::{ColumnSource, Field, Formula, Origin, calendar::Date, tree::Node};
+use super::{ColumnSource, DisplayUnits, Field, Formula, Origin, calendar::Date, tree::Node};
 use crate::error::{Error, Result};
 use crate::formats::deck::{DeckSource, GridSize};
 use crate::mesh::BoxSpec;
@@ -45,6 +45,8 @@ pub struct Case {
     pub time: Time,
     pub solver: Solver,
     pub output: Output,
+    /// Those of the log and the report.
+    pub units: DisplayUnits,
     pub exact: Option<Exact>,
     /// The per-cell arrays that the fields read, each once. `FieldSource::PerCell` indexes this list.
     pub columns: Vec<ColumnSource>,
@@ -95,6 +97,12 @@ impl Case {
             Some(need) => Err(need.origin.error(format!("the mesh is {dimension}D, {}", need.message))),
             None => Ok(()),
         }
+    }
+
+    /// All that can be observed, by name: the probes, and then the wells.
+    pub fn gauges(&self) -> impl Iterator<Item = (&str, Option<&Observations>)> {
+        let probes = self.probes.iter().map(|probe| (probe.name.as_str(), probe.observations.as_ref()));
+        probes.chain(self.wells.iter().map(|well| (well.name.as_str(), well.observations.as_ref())))
     }
 
     /// The case file and every file that it names.
@@ -356,6 +364,8 @@ pub struct Well {
     pub trajectory: Trajectory,
     pub radius: f64,
     pub skin: f64,
+    /// The volume that its bore takes up for a unit of pressure, in m³/Pa.
+    pub storage: f64,
     /// kg/s.
     pub rate: Option<Field>,
     /// With a rate it is the limit: a minimum when producing, a maximum when injecting.
@@ -364,6 +374,7 @@ pub struct Well {
     pub reference_z: Option<f64>,
     /// Ascending, disjoint intervals of time; `None` is always.
     pub open: Option<Vec<[f64; 2]>>,
+    pub observations: Option<Observations>,
 }
 
 impl Well {

@@ -40,6 +40,10 @@ impl Quantity {
     pub const CONDUCTIVITY: Self = Self::new("a hydraulic conductivity", [0, 1, -1], "m/s or m/day");
     pub const SPECIFIC_STORAGE: Self = Self::new("a specific storage", [0, -1, 0], "1/m");
     pub const LEAKANCE: Self = Self::new("a leakance", [0, 0, -1], "1/s or 1/day");
+    pub const BORE_STORAGE: Self = Self::new("a volume per pressure", [-1, 4, 2], "m3/Pa, m3/bar or bbl/psi");
+    pub const VOLUME: Self = Self::new("a volume", M3, "m3, ft3 or bbl");
+    pub const MASS: Self = Self::new("a mass", KG, "kg or t");
+    pub const VELOCITY: Self = Self::new("a velocity", [0, 1, -1], "m/s or m/day");
     pub const RATE: Self = Self::flow("a rate", [1, 0, -1], "kg/s, m3/day or bbl/day");
     pub const FLUX: Self = Self::flow("a rate per area", [1, -2, -1], "kg/m2/s, m/s or mm/year");
     pub const RATE_PER_VOLUME: Self = Self::flow("a rate per volume", [1, -3, -1], "kg/m3/s or 1/day");

@@ -27,6 +27,10 @@ pub struct WellReading<'a> {
     pub pressure: f64,
     /// Where that is taken.
     pub reference: Point,
+    /// The ends of each straight part that is perforated.
+    pub legs: &'a [[Point; 2]],
+    /// In kg/s into the rock, if its bore has storage.
+    pub sandface_rate: Option<f64>,
     pub cells: usize,
     /// Whether its bore is so wide for its cells that its pressure is taken from radial flow.
     pub is_wide: bool,
@@ -85,7 +89,9 @@ impl<'a> Flow<'a> {
     pub fn contents(&self, up: Point) -> Contents {
         let mut sums = sum(self.model().mesh.owned, self.terms_of_contents(up));
         self.model().comm.sum_each(&mut sums);
-        self.contents_from(sums)
+        let in_bores: f64 = self.equations.conditions.wells.list.iter().map(|well| well.storage.stored.gained).sum();
+        let in_rock = self.contents_from(sums);
+        Contents { mass: in_rock.mass + in_bores, ..in_rock }
     }
 
     /// Collective. The same for each of the case's zones.
@@ -145,6 +151,8 @@ impl<'a> Flow<'a> {
             name: &well.given.name,
             pressure: self.datum() + well.pressure(&self.model().fluid),
             reference: well.bore.reference,
+            legs: &well.bore.legs,
+            sandface_rate: (well.given.storage > 0.0).then(|| well.sandface_rate(&self.model().fluid)),
             cells: well.bore.perforations.len(),
             is_wide: well.bore.added_resistance > 0.0,
             excess_skin: well.bore.excess_skin,

@@ -129,7 +129,7 @@ pub fn equations<'a>(
 
     let sources = Sources::new(comm, case, mesh, groups, exact.map_or(Vec::new(), Exact::sources))?;
 
-    let wells = Wells::new(&case.wells, bores(comm, mesh, &case.wells, &medium, &fluid)?);
+    let wells = Wells::new(&case.wells, bores(comm, mesh, &case.wells, &medium, &fluid)?, &fluid);
     let storage = Storage::new(comm, mesh, rocks, &properties.porosity, fluid, thickness)?;
     let method = Method::new(comm, mesh, &medium, kinds, open)?;
 

@@ -10,6 +10,7 @@ mod store;
 pub use compare::compare;
 pub use report::write_report;
 pub use store::checkpoint::Checkpoint;
+pub use store::display::Display;
 pub use store::folder::Folder;
 pub use store::history::{History, Table as HistoryTable};
 pub use store::mesh_file::Grid;

@@ -5,13 +5,13 @@ use std::time::Instant;
 use super::domain::{Domain, memory};
 use super::log::Log;
 use super::setup::SetUp;
-use super::words::{bytes, counted, grouped};
+use super::words::{amount, bytes, counted, grouped};
 use super::{describe, warnings};
-use crate::case::{Case, MILLIDARCY};
+use crate::case::{Case, DisplayUnit, MILLIDARCY};
 use crate::error::Result;
 use crate::flow::{Flow, Legend, Properties, Rocks, describe_group};
 use crate::kernels::sums::range;
-use crate::mesh::{Mesh, describe_point};
+use crate::mesh::{Mesh, Point, describe_point};
 use crate::mfmfe::{FluxScheme, Geometry};
 use crate::output::chart::number;
 use crate::parallel::{Comm, start_threads};
@@ -23,19 +23,25 @@ fn statistics(comm: &Comm, mesh: &Mesh, unit: f64, value: impl Fn(usize) -> f64)
     if low == high { low } else { format!("{low} to {high}, mean {}", number(mean / unit, 6)) }
 }
 
+fn position(case: &Case, mesh: &Mesh, point: Point) -> String {
+    describe_point(point.map(|coordinate| coordinate / case.units.length.size), mesh.dimension)
+}
+
 /// Collective.
 fn describe_mesh(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, legend: &Legend, scheme: FluxScheme) {
-    let (quality, point) = (mesh.quality(comm), |point| describe_point(point, mesh.dimension));
+    let (quality, point) = (mesh.quality(comm), |point| position(case, mesh, point));
+    let (length, volume) = (&case.units.length.name, &case.units.volume);
     let shapes: Vec<_> =
         quality.shapes.iter().map(|(shape, count)| format!("{} of shape {}", grouped(*count), shape.name())).collect();
     log.item("cells", format_args!("{}", shapes.join(", ")));
-    log.item("extent", format_args!("{} to {} m", point(mesh.bounds().low), point(mesh.bounds().high)));
+    log.item("extent", format_args!("{} to {} {length}", point(mesh.bounds().low), point(mesh.bounds().high)));
     let [least, greatest] =
-        [quality.least_volume, quality.greatest_volume].map(|volume| number(volume * case.mesh.thickness, 4));
+        [quality.least_volume, quality.greatest_volume].map(|own| number(own * case.mesh.thickness / volume.size, 4));
     log.item(
         "quality",
         format_args!(
-            "cell volumes from {least} to {greatest} m3; aspect ratio up to {}",
+            "cell volumes from {least} to {greatest} {}; aspect ratio up to {}",
+            volume.name,
             number(quality.aspect_ratio, 3)
         ),
     );
@@ -86,13 +92,14 @@ fn describe_rock(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, rocks: &R
             continue;
         }
         let in_units = |unit| statistics(comm, mesh, unit, value);
-        match case.groundwater.as_ref().map(|water| case.fluid.viscosity / water.weight) {
-            Some(unit) => log.item(
-                "conductivity",
-                format_args!("{name} {} m/s ({} m/day)", in_units(unit), in_units(unit / 86400.0)),
-            ),
-            None => log.item("permeability", format_args!("{name} {} m2 ({} mD)", in_units(1.0), in_units(MILLIDARCY))),
-        }
+        // A slip in a unit shows better beside a second one.
+        let (heading, usual) = match case.groundwater.as_ref().map(|water| case.fluid.viscosity / water.weight) {
+            Some(size) => ("conductivity", [("m/day", size / 86400.0), ("m/s", size)]),
+            None => ("permeability", [("mD", MILLIDARCY), ("m2", 1.0)]),
+        };
+        let DisplayUnit { name: own, size } = &case.units.permeability;
+        let (other, other_size) = usual[usize::from((size / usual[0].1 - 1.0).abs() < 1e-9)];
+        log.item(heading, format_args!("{name} {} {own} ({} {other})", in_units(*size), in_units(other_size)));
     }
     let mut counts = vec![0_u64; case.regions.len() + 1];
     (0..mesh.owned).for_each(|cell| counts[rocks.index(mesh, cell)] += 1);
@@ -107,26 +114,32 @@ fn describe_rock(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, rocks: &R
 
 /// Collective.
 fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, flow: &Flow) {
+    let (units, length) = (&case.units, &case.units.length);
     if case.initial.state.is_some() {
-        let (weight, unit) = case.groundwater.as_ref().map_or((1.0, "Pa"), |water| (water.weight, "m of head"));
-        let pressures = statistics(comm, mesh, weight, |cell| flow.datum() + flow.pressures()[cell]);
+        let (size, unit) = match &case.groundwater {
+            Some(water) => (water.weight * units.head.size, format!("{} of head", units.head.name)),
+            None => (units.pressure.size, units.pressure.name.clone()),
+        };
+        let pressures = statistics(comm, mesh, size, |cell| flow.datum() + flow.pressures()[cell]);
         log.item("initial", format_args!("{pressures} {unit}"));
     }
     let mut labels = flow.budget().labels();
     for ((_, extent), label) in flow.boundaries().zip(&mut labels) {
-        let (faces, area) = (counted(extent.faces as u64, "face"), number(extent.area, 6));
-        log.item("boundary", format_args!("{label}: {faces}, {area} m2"));
+        let (faces, area) = (counted(extent.faces as u64, "face"), number(extent.area / length.size.powi(2), 6));
+        log.item("boundary", format_args!("{label}: {faces}, {area} {}2", length.name));
     }
     for (rate, label) in flow.source_rates().into_iter().zip(labels) {
-        log.item("source", format_args!("{label}: {} kg/s at first", number(rate, 6)));
+        log.item("source", format_args!("{label}: {} at first", amount(rate, &units.rate, 6)));
     }
-    for well in flow.wells() {
-        let (cells, at) = (counted(well.cells as u64, "cell"), describe_point(well.reference, mesh.dimension));
-        log.item("well", format_args!("{}: through {cells}, with its pressure taken at {at}", well.name));
+    for (given, well) in case.wells.iter().zip(flow.wells()) {
+        let (cells, at) = (counted(well.cells as u64, "cell"), position(case, mesh, well.reference));
+        let observed = given.observations.as_ref().map(|seen| counted(seen.times.len() as u64, "observation"));
+        let observed = observed.map_or(String::new(), |count| format!(", and {count}"));
+        log.item("well", format_args!("{}: through {cells}, with its pressure taken at {at}{observed}", well.name));
     }
     for probe in &case.probes {
         let observed = probe.observations.as_ref().map_or(0, |observations| observations.times.len() as u64);
-        let at = describe_point(probe.at, mesh.dimension);
+        let at = position(case, mesh, probe.at);
         log.item("probe", format_args!("{}: at {at}, with {}", probe.name, counted(observed, "observation")));
     }
 }

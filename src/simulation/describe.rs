@@ -5,15 +5,16 @@ use std::path::Path;
 use super::log::Log;
 use super::record::Record;
 use super::warnings;
-use super::words::{bytes, counted, duration, grouped};
-use crate::case::{self, Case, Quadrature, Time};
+use super::words::{amount, bytes, counted, duration, grouped, moment};
+use crate::case::{self, Case, DisplayUnit, Quadrature, Time};
 use crate::flow::{BARRIER, Flow, Properties};
 use crate::mfmfe::FluxScheme;
 use crate::output::chart::number;
 use crate::output::{Status, Summary};
 
 fn time(case: &Case, t: f64) -> String {
-    case.date_at(t).map_or(duration(t), |date| format!("{} ({date})", duration(t)))
+    let since_start = moment(t, &case.units);
+    case.date_at(t).map_or(since_start.clone(), |date| format!("{since_start} ({date})"))
 }
 
 /// From so many cells at a vertex, its block takes longer than the rest of a small run.
@@ -84,10 +85,10 @@ pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: FluxScheme
     log.item(
         "mesh",
         format_args!(
-            "{} in {}D, volume {} m3",
+            "{} in {}D, volume {}",
             counted(summary.cells, "cell"),
             summary.dimension,
-            number(summary.volume, 7)
+            amount(summary.volume, &case.units.volume, 7)
         ),
     );
     match summary.ranks {
@@ -149,20 +150,48 @@ pub fn resuming(log: &mut Log, case: &Case, record: &Record, flow: &Flow, lacks_
 pub fn progress(log: &mut Log, case: &Case, flow: &Flow) {
     let Time::Transient(stepping) = &case.time else { return };
     log.progress(flow.time() / stepping.end, || {
-        let (now, dt) = (duration(flow.time()), duration(flow.last_step()));
+        let (now, dt) = (moment(flow.time(), &case.units), duration(flow.last_step()));
         format!("step {}, time {now}, dt {dt}", flow.steps())
     });
 }
 
 /// A limit that acts is no reason to doubt the result, so these are not warnings.
-fn missed_rates(flow: &Flow) -> impl Iterator<Item = String> {
+fn missed_rates(case: &Case, flow: &Flow) -> impl Iterator<Item = String> {
     flow.wells().filter(|well| well.missed > 0.0).map(|well| {
         let when = match flow.is_transient() {
-            true => format!("for {} of {}", duration(well.missed), duration(flow.time())),
+            true => format!("for {} of {}", moment(well.missed, &case.units), moment(flow.time(), &case.units)),
             false => "in the steady state".into(),
         };
         format!("well \"{}\" missed its rate {when}: its limit throttled or stopped it", well.name)
     })
+}
+
+/// What has entered and left the whole model and its first zones, by the largest terms.
+fn budgets(log: &mut Log, summary: &Summary, unit: &DisplayUnit) {
+    const TERMS: usize = 12;
+    const ZONES: usize = 8;
+    let zones: Vec<_> = summary.exchanges.chunk_by(|a, b| a.zone == b.zone).collect();
+    for (index, accounts) in zones.iter().enumerate().take(1 + ZONES) {
+        let mut terms: Vec<_> = accounts.iter().map(|own| (own.term.clone(), own.inflow, own.outflow)).collect();
+        terms.retain(|(_, inflow, outflow)| inflow + outflow > 0.0);
+        terms.sort_by(|a, b| (b.1 + b.2).total_cmp(&(a.1 + a.2)));
+        if terms.len() > TERMS + 1 {
+            let rest = terms.split_off(TERMS);
+            let (inflow, outflow) = (rest.iter().map(|term| term.1).sum(), rest.iter().map(|term| term.2).sum());
+            terms.push((format!("{} more", rest.len()), inflow, outflow));
+        }
+        if index > 0 {
+            log.item("zone", format_args!("{}", accounts[0].zone));
+        }
+        for (row, (term, inflow, outflow)) in terms.into_iter().enumerate() {
+            let [inflow, outflow] = [inflow, outflow].map(|mass| number(mass / unit.size, 7));
+            let (heading, unit) = (if index + row == 0 { "budget" } else { "" }, &unit.name);
+            log.item(heading, format_args!("{inflow:>12} {unit} in {outflow:>12} {unit} out   {term}"));
+        }
+    }
+    if zones.len() > 1 + ZONES {
+        log.item("zone", format_args!("{} more in summary.json and budget.csv", zones.len() - 1 - ZONES));
+    }
 }
 
 pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder: Option<&Path>) {
@@ -187,36 +216,22 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
         );
     }
 
-    const LISTED: usize = 12;
-    let unit = if flow.is_transient() { "kg" } else { "kg/s" };
-    let mut budget: Vec<_> = summary.budget.iter().filter(|(_, total)| **total != 0.0).collect();
-    budget.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-    for (index, (label, total)) in budget.iter().take(LISTED).enumerate() {
-        log.item(
-            if index == 0 { "budget" } else { "" },
-            format_args!("{:>14} {unit} from {label}", format!("{total:+.6e}")),
-        );
-    }
-    if budget.len() > LISTED {
-        let rest: f64 = budget[LISTED..].iter().map(|(_, total)| **total).sum();
-        log.item("", format_args!("{:>14} {unit} from {} more", format!("{rest:+.6e}"), budget.len() - LISTED));
-    }
+    budgets(log, summary, if flow.is_transient() { &case.units.total } else { &case.units.rate });
     log.item("mass balance", format_args!("error {} of the mass moved", number(summary.mass_balance_error, 2)));
     if let Some(errors) = summary.errors {
         let [a, b, c, d] = [errors.pressure, errors.pressure_centre, errors.velocity, errors.velocity_face];
         log.item("errors", format_args!("pressure {a:.4e}, at centres {b:.4e}; velocity {c:.4e}, on faces {d:.4e}"));
     }
-    for probe in &case.probes {
-        if let Some(misfit) = summary.misfit_text(&probe.name) {
-            log.item("misfit", format_args!("{misfit} at {}", probe.name));
-        } else if probe.observations.is_some() {
-            log.item("misfit", format_args!("none at {}: no observation lies in the time covered", probe.name));
+    for (name, _) in case.gauges().filter(|(_, observations)| observations.is_some()) {
+        match summary.misfit_text(name, &case.units) {
+            Some(misfit) => log.item("misfit", format_args!("{misfit} at {name}")),
+            None => log.item("misfit", format_args!("none at {name}: no observation lies in the time covered")),
         }
     }
     let phases = summary.seconds.phases().map(|(name, seconds)| format!("{name} {seconds:.2}"));
     log.item("wall time", format_args!("{:.2} s: {}", summary.seconds.total, phases.join(", ")));
     log.item("memory", format_args!("{} on the largest rank", bytes(summary.peak_memory_bytes.max as f64)));
     folder.iter().for_each(|folder| log.item("results", format_args!("{}", folder.display())));
-    missed_rates(flow).for_each(|text| log.item("limit", format_args!("{text}")));
+    missed_rates(case, flow).for_each(|text| log.item("limit", format_args!("{text}")));
     warnings::print(log, &summary.warnings);
 }

@@ -79,6 +79,7 @@ pub fn row(case: &Case, dimension: usize, flow: &Flow, before: Iterations) -> Ro
     }
     for well in flow.wells() {
         row.add_level(&format!("{}.", well.name), Level::new(case, dimension, well.pressure, || well.reference));
+        well.sandface_rate.into_iter().for_each(|rate| row.add(format!("{}.sandface_rate", well.name), rate));
     }
     for (probe, pressure) in case.probes.iter().zip(flow.probe_pressures()) {
         row.add_level(&format!("{}.", probe.name), Level::new(case, dimension, pressure, || probe.at));

@@ -1,15 +1,16 @@
 //! What is kept of a run as numbers: its summary, and how far its history has come.
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::domain::Domain;
 use super::history::{self, Iterations, Row};
 use super::warnings;
-use crate::case::{Case, Measured, Observations, SourceKind, Trajectory};
+use crate::case::{Case, Measured, SourceKind, Trajectory};
 use crate::flow::{Arrays, Flow};
 use crate::kernels::sums::range;
 use crate::mfmfe::FluxScheme;
-use crate::output::{Exchange, Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
+use crate::output::{Display, Exchange, Item, ItemKind, Norms, Seconds, Spread, Summary, Traffic};
 use crate::parallel::{self, Comm};
 
 const MIXED_MISFITS: &str = "the observations changed at a restart, and history.csv does not reach back to time 0, so the \
@@ -72,12 +73,12 @@ impl<'a> Record<'a> {
             Trajectory::Paths(branches) => item(&well.name, ItemKind::Well, &branches[0][0]),
             Trajectory::Cells { .. } => item(&well.name, ItemKind::Well, &reading.reference),
         });
-        let probes = case.probes.iter().map(|probe| {
-            let (name, item) = item(&probe.name, ItemKind::Probe, &probe.at[..mesh.dimension]);
-            let in_heads = |seen: &Observations| case.groundwater.is_some() || seen.measured == Measured::Head;
-            let unit = probe.observations.as_ref().map_or("", |seen| if in_heads(seen) { "m" } else { "Pa" });
-            (name, Item { misfit_unit: unit.into(), ..item })
-        });
+        let probes = case.probes.iter().map(|probe| item(&probe.name, ItemKind::Probe, &probe.at[..mesh.dimension]));
+        let mut items: BTreeMap<_, _> = boundaries.chain(sources).chain(wells).chain(probes).collect();
+        for (name, seen) in case.gauges().filter_map(|(name, observations)| Some((name, observations?))) {
+            let unit = if case.groundwater.is_some() || seen.measured == Measured::Head { "m" } else { "Pa" };
+            items.entry(name.into()).and_modify(|item| item.misfit_unit = unit.into());
+        }
         let cells = spread(comm, mesh.owned as u64);
         self.summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
@@ -94,7 +95,8 @@ impl<'a> Record<'a> {
             quadrature: scheme.rule.name().into(),
             imbalance: cells.max as f64 / cells.mean,
             halo_cells: spread(comm, mesh.ghosts.len() as u64),
-            items: boundaries.chain(sources).chain(wells).chain(probes).collect(),
+            items,
+            display: Some(Display::new(case, flow.wells().map(|well| well.legs.to_vec()))),
             item_names: flow.ledger().terms().to_vec(),
             ..Summary::default()
         };
@@ -172,13 +174,7 @@ impl<'a> Record<'a> {
             velocity_face: errors.velocity_face,
         });
         summary.misfit = flow.misfits().by_name().map(|(name, misfit)| (name.into(), misfit)).collect();
-        let observed = self
-            .case
-            .probes
-            .iter()
-            .enumerate()
-            .filter_map(|(index, probe)| Some((probe.name.clone(), flow.misfits().observed(index)?)));
-        summary.observations = observed.collect();
+        summary.observations = flow.misfits().observed().map(|(name, values)| (name.into(), values)).collect();
         summary.warnings = warnings::gather(self.domain, flow);
         summary.warnings.extend(self.has_mixed_misfits.then(|| MIXED_MISFITS.into()));
         let exchanges = flow.ledger().accounts().map(|account| Exchange {

@@ -1,5 +1,6 @@
 //! Counts and amounts, as the log spells them.
 
+use crate::case::{DisplayUnit, DisplayUnits};
 use crate::output::chart::number;
 
 /// As 1,122,000.
@@ -27,4 +28,14 @@ pub fn bytes(count: f64) -> String {
 
 pub fn duration(seconds: f64) -> String {
     in_units(seconds, 4, &[(1.0, "s"), (60.0, "min"), (3600.0, "h"), (86400.0, "day"), (365.25 * 86400.0, "year")])
+}
+
+/// A value in SI, in another unit.
+pub fn amount(value: f64, unit: &DisplayUnit, digits: usize) -> String {
+    format!("{} {}", number(value / unit.size, digits), unit.name)
+}
+
+/// A time of the run.
+pub fn moment(seconds: f64, units: &DisplayUnits) -> String {
+    units.time.as_ref().map_or_else(|| duration(seconds), |unit| amount(seconds, unit, 4))
 }

@@ -5,8 +5,10 @@ use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::keys::{self, Keys};
+use super::used_units::UsedUnits;
 use crate::case::text::{self, quoted};
 use crate::case::tree::{Node, Place, Value};
+use crate::case::units::Unit;
 use crate::case::{Origin, TextColumn, limits};
 use crate::error::{Error, Result};
 
@@ -14,13 +16,21 @@ use crate::error::{Error, Result};
 pub struct Entry<'a> {
     node: &'a Node,
     file: &'a str,
+    /// Takes each unit that is read from the file.
+    used: &'a UsedUnits,
     /// As `--set` would name it. The items of a list of values share the list's.
     key: Rc<str>,
 }
 
 impl<'a> Entry<'a> {
-    pub fn root(node: &'a Node, file: &'a str) -> Self {
-        Self { node, file, key: "".into() }
+    pub fn root(node: &'a Node, file: &'a str, used: &'a UsedUnits) -> Self {
+        Self { node, file, used, key: "".into() }
+    }
+
+    /// Notes that the value is in this unit.
+    pub fn uses(&self, unit: Unit) -> Unit {
+        self.used.add(&self.key, unit);
+        unit
     }
 
     pub fn value(&self) -> &'a Value {
@@ -58,7 +68,7 @@ impl<'a> Entry<'a> {
     fn child(&self, node: &'a Node, key: &str) -> Self {
         let key = if key.len() > limits::NAME_LENGTH || key.contains(char::is_control) { &quoted(key) } else { key };
         let key = if self.key.is_empty() { key.into() } else { format!("{}.{key}", self.key).into() };
-        Self { node, file: self.file, key }
+        Self { node, file: self.file, used: self.used, key }
     }
 
     pub fn has(&self, key: &str) -> bool {

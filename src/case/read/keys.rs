@@ -62,15 +62,32 @@ pub const HYDROSTATIC: Keys = &["pressure", "at"];
 pub const BOUNDARY: Keys =
     &["name", "on", "where", "pressure", "head", "leakance", "bottom", "flux", "recharge", "rate"];
 pub const SOURCE: Keys = &["name", "on", "where", "rate_per_volume", "recharge", "at", "rate"];
-pub const WELL: Keys =
-    &["name", "at", "path", "paths", "cells", "radius", "skin", "rate", "pressure", "head", "reference_z", "open"];
+pub const WELL: Keys = &[
+    "name",
+    "at",
+    "path",
+    "paths",
+    "cells",
+    "radius",
+    "skin",
+    "rate",
+    "pressure",
+    "head",
+    "reference_z",
+    "open",
+    "storage",
+    "casing_radius",
+    "observations",
+];
 pub const PROBE: Keys = &["name", "at", "observations"];
 pub const ZONE: Keys = &["name", "on", "where"];
 pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
 pub const TIME: Keys = &["end", "step", "start", "steady", "stop_when_steady", "scheme", "tolerance", "max_step"];
 pub const SOLVER: Keys =
     &["flux", "quadrature", "tolerance", "preconditioner", "max_newton_iterations", "max_linear_iterations"];
-pub const OUTPUT: Keys = &["every", "interval", "times", "fields", "checkpoint_every", "checkpoint_interval"];
+pub const OUTPUT: Keys = &["every", "interval", "times", "fields", "units", "checkpoint_every", "checkpoint_interval"];
+pub const UNITS: Keys =
+    &["pressure", "head", "length", "time", "rate", "volume", "mass", "permeability", "conductivity", "velocity"];
 pub const EXACT: Keys = &["pressure", "head"];
 pub const FIELD: Keys = &[
     "formula",

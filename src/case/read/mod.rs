@@ -3,6 +3,7 @@
 mod barriers;
 mod conditions;
 mod deck;
+mod display;
 mod entry;
 mod fields;
 pub(super) mod keys;
@@ -12,6 +13,7 @@ mod rock;
 mod run;
 mod series;
 mod tables;
+mod used_units;
 mod values;
 mod wells;
 mod zones;
@@ -75,7 +77,8 @@ struct Reader {
 fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     overrides.iter().try_for_each(|argument| overrides::apply(&mut document, argument))?;
     let file = path.display().to_string();
-    let top = Entry::root(&document, &file).section(keys::TOP)?;
+    let used = used_units::UsedUnits::default();
+    let top = Entry::root(&document, &file, &used).section(keys::TOP)?;
     // A misspelt key is the likely cause of a missing one, so all sections are checked for that first.
     let mesh = top.section("mesh", keys::MESH)?;
     let fluid = top.section("fluid", keys::FLUID)?;
@@ -114,6 +117,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         zones: each(&zones, |section| reader.zone(section))?,
         solver: run::solver(&solver)?,
         output: reader.output(&output)?,
+        units: reader.display_units(&output, &used, &fluid)?,
         mesh,
         fluid,
         groundwater,

@@ -154,6 +154,12 @@ impl Reader {
         self.note(file, &format!("read {name}, {picked}: {values}, at {times}"));
         warnings.iter().for_each(|warning| self.warn(file, &format!("{name}: {warning}")));
         rows.iter_mut().for_each(|row| row.value *= reading.factor);
-        Ok(FileRows { name, rows, unit: reading.unit, gap, heading: series.value_labels.heading })
+        Ok(FileRows {
+            name,
+            rows,
+            unit: reading.unit.map(|unit| file.uses(unit)),
+            gap,
+            heading: series.value_labels.heading,
+        })
     }
 }

@@ -67,7 +67,7 @@ impl Entry<'_> {
         match text::leading_number(text).map(|(value, rest)| (value, rest.trim())) {
             Some((value, rest)) if looks_like_unit(rest) => {
                 let unit = units::parse_unit(rest, wanted).map_err(|message| self.error(message))?;
-                Ok(Written::Number(value, Some(unit)))
+                Ok(Written::Number(value, Some(self.uses(unit))))
             }
             _ => Err(self.error(formula_error)),
         }
@@ -88,7 +88,7 @@ impl Entry<'_> {
     }
 
     pub fn unit(&self, wanted: &[Quantity]) -> Result<Unit> {
-        units::parse_unit(self.text()?, wanted).map_err(|message| self.error(message))
+        units::parse_unit(self.text()?, wanted).map(|unit| self.uses(unit)).map_err(|message| self.error(message))
     }
 
     /// `None` if the value is no date.

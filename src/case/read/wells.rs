@@ -9,6 +9,9 @@ use crate::case::units::Quantity;
 use crate::case::{Probe, Trajectory, Well};
 use crate::error::Result;
 
+const CLOSED_AT_THE_ROCK: &str = "at other times the well is closed at the rock, so nothing flows on into its bore. To stop \
+                                  the pump or to shut it in at the surface, give it a rate of 0 instead";
+
 fn length(entry: &Entry) -> Result<f64> {
     entry.number(Quantity::LENGTH, Range::Any)
 }
@@ -38,12 +41,18 @@ impl Reader {
         let rate = section.read("rate", |entry| self.flow(entry, Quantity::RATE))?;
         let pressure = section.read(pressure_key, |entry| self.pressure(entry, VariesIn::Time))?;
         self.first_needed = 0.0;
+        let storage = self.bore_storage(section)?;
+        let closes = open.iter().flatten().any(|&[_, to]| 0.0 < to && to < self.end);
+        if let Some(entry) = section.get("open").filter(|_| closes && storage > 0.0) {
+            self.note(&entry, CLOSED_AT_THE_ROCK);
+        }
         Ok(Well {
             origin: section.entry.origin(),
             name: self.unique_name(&section.need("name", "\"P1\"")?)?,
             trajectory: self.trajectory(section)?,
             radius: section.need("radius", "\"0.1 m\"")?.number(Quantity::LENGTH, Range::Positive)?,
             skin: section.read("skin", |entry| entry.number(Quantity::NUMBER, Range::Any))?.unwrap_or(0.0),
+            storage,
             rate,
             pressure,
             reference_z: section.read("reference_z", |entry| {
@@ -51,7 +60,25 @@ impl Reader {
                 entry.number(Quantity::LENGTH, Range::Any)
             })?,
             open,
+            observations: section.read("observations", |entry| self.observations(entry))?,
         })
+    }
+
+    /// In m³/Pa. A free level in a casing of radius `r` stores `π r² / (ρ g)`.
+    fn bore_storage(&self, section: &Section) -> Result<f64> {
+        let storage = if let Some(weight) = self.weight {
+            section.refuse(&["storage"], "the case is in groundwater terms, so give `casing_radius` instead")?;
+            section.read("casing_radius", |entry| {
+                let radius = entry.number(Quantity::LENGTH, Range::NotNegative)?;
+                Range::Any.check(std::f64::consts::PI * radius * radius / weight, entry)
+            })?
+        } else {
+            let remedy =
+                "it needs `conductivity` in [rock]; with `permeability`, give `storage`, such as \"0.01 bbl/psi\"";
+            section.refuse(&["casing_radius"], remedy)?;
+            section.read("storage", |entry| entry.number(Quantity::BORE_STORAGE, Range::NotNegative))?
+        };
+        Ok(storage.unwrap_or(0.0))
     }
 
     fn trajectory(&mut self, section: &Section) -> Result<Trajectory> {

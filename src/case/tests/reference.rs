@@ -28,6 +28,7 @@ fn every_key_unit_and_function_is_there() {
     assert_named("[mesh]", keys::AXES);
     assert_named("[rock]", keys::TENSOR);
     assert_named("[initial]", keys::HYDROSTATIC);
+    assert_named("[output]", keys::UNITS);
     assert_named("[[probe]]", keys::OBSERVATIONS);
     assert_named("Fields", keys::FIELD.iter().chain(keys::LOGNORMAL));
     assert_named("Formulas", formula::FUNCTIONS.iter().map(|(name, _)| name));

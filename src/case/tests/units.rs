@@ -64,3 +64,57 @@ fn durations_are_read_as_slurm_writes_them() {
         assert!(parse_duration(text).is_err(), "{text}");
     }
 }
+
+const BARE: &str =
+    "mesh.cells = [2, 2]\ntime.steady = true\nfluid = { density = 800, viscosity = 1e-3 }\nrock.porosity = 0.2\n";
+
+/// The names of the units of pressure, head, length, rate, total, volume, permeability and velocity.
+fn shown(overrides: &[&str]) -> String {
+    let own = read(BARE, overrides).unwrap().units;
+    let all = [own.pressure, own.head, own.length, own.rate, own.total, own.volume, own.permeability, own.velocity];
+    all.map(|unit| unit.name).join(" ")
+}
+
+#[test]
+fn results_are_shown_in_the_units_of_the_case() {
+    let well = |rate: &str| format!("well=[{{ name = 'W', at = [0, 0], radius = '4 in', rate = '{rate}' }}]");
+    assert_eq!(shown(&["rock.permeability=1"]), "Pa m m kg/s kg m3 m2 m/s");
+    assert_eq!(
+        shown(&["rock.permeability=1 mD", "fluid.compressibility=1e-5 1/psi", &well("-5 stb/day")]),
+        "psi m m stb/day stb m3 mD m/day"
+    );
+    assert_eq!(
+        shown(&["rock.conductivity=3 ft/day", "mesh.size=['1 mi', '1 mi']"]),
+        "Pa ft mi ft3/day ft3 ft3 ft/day ft/day"
+    );
+    assert_eq!(shown(&["rock.conductivity=1", &well("9 gpm")]), "Pa m m gpm gal m3 m/s m/s");
+    assert_eq!(shown(&["rock.conductivity=1", &well("9 MGD")]), "Pa m m MGD gal m3 m/s m/s");
+    assert_eq!(
+        shown(&[
+            "rock.permeability=1",
+            &well("9 t/h"),
+            "output.units={ pressure = 'bar', rate = 'L/s', volume = 'ML' }"
+        ]),
+        "bar m m L/s ML ML m2 m/s"
+    );
+}
+
+#[test]
+fn a_shown_volume_is_at_the_surface_density_and_a_conductivity_is_of_the_fluid() {
+    let units = read(BARE, &["rock.conductivity=1 m/day", "fluid.surface_density=900"]).unwrap().units;
+    assert_close(units.rate.size, 900.0 / DAY);
+    assert_close(units.total.size, 900.0);
+    assert_close(units.permeability.size, 1e-3 / (800.0 * 9.80665) / DAY);
+}
+
+#[test]
+fn a_unit_to_show_must_fit_its_quantity() {
+    for (argument, expected) in [
+        ("output.units.pressure=m", "expected a pressure"),
+        ("output.units.presure=bar", "`pressure`"),
+        ("output.units.conductivity=m/day", "`permeability`"),
+        ("output.units=field", "pressure, head"),
+    ] {
+        assert_refused(read(BARE, &["rock.permeability=1", argument]), &["output.units", expected]);
+    }
+}

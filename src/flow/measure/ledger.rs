@@ -153,8 +153,12 @@ impl Ledger {
                 rates[place([first_zone + zone, term])].add(rate);
             }
         };
-        let of_items = supplies.of_items(equations);
-        of_items.for_each(|Supply { cell, item, rate }| enter(cell as usize, term_of_item[item as usize], rate));
+        for Supply { cell, item, rate, to_bore } in supplies.of_items(equations) {
+            enter(cell as usize, term_of_item[item as usize], rate + to_bore);
+            if to_bore != 0.0 {
+                enter(cell as usize, *whole - 1, -to_bore);
+            }
+        }
         supplies.released.iter().enumerate().for_each(|(cell, &rate)| enter(cell, *whole - 1, rate));
         for (&face, flux) in zones.borders.iter().zip(method.fluxes_through(mesh, equations.state(), &zones.borders)) {
             let [from, to] = zones.sides(mesh, face).map(|zone| first_zone + zone);

@@ -11,6 +11,8 @@ pub struct Supply {
     /// Its place among the [budget's items](super::budget::Budget::items).
     pub item: u32,
     pub rate: f64,
+    /// What a well gives to its own bore, beside this.
+    pub to_bore: f64,
 }
 
 /// The supplies of a converged state. They outlast the attempts at the next step.
@@ -28,12 +30,14 @@ fn of_boundaries_and_wells(equations: &Equations, outflows: &[f64]) -> Vec<Suppl
         cell: parts[0].cell,
         item: conditions.boundaries.entry_of(&parts[0]) as u32,
         rate: -outflows.by_ref().take(parts.len()).sum::<f64>(),
+        to_bore: 0.0,
     });
     let first_well = conditions.boundaries.entries.len() + conditions.sources.totals.len();
     let of_wells = conditions.wells.inflows().iter().map(|inflow| Supply {
         cell: inflow.cell as u32,
         item: (first_well + inflow.well) as u32,
         rate: inflow.rate,
+        to_bore: inflow.gain,
     });
     of_faces.chain(of_wells).collect()
 }
@@ -66,7 +70,8 @@ impl Supplies {
     /// All but storage.
     pub fn of_items<'a>(&'a self, equations: &'a Equations) -> impl Iterator<Item = Supply> + 'a {
         let first_source = equations.conditions.boundaries.entries.len();
-        let of_source = move |(source, cell, rate)| Supply { cell, item: (first_source + source) as u32, rate };
+        let of_source =
+            move |(source, cell, rate)| Supply { cell, item: (first_source + source) as u32, rate, to_bore: 0.0 };
         self.listed.iter().copied().chain(equations.conditions.sources.by_cell().map(of_source))
     }
 }

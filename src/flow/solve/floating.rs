@@ -309,6 +309,7 @@ impl Parts {
         for (well, parts) in supplies.wells.list.iter().zip(&self.of_well) {
             match well.mode {
                 Mode::Pressure => parts.iter().for_each(|&part| tallies[leader[part as usize]].held = 1.0),
+                _ if well.stores() && !steady => tallies[leader[parts[0] as usize]].held = 1.0,
                 _ => tallies[leader[parts[0] as usize]].enter(well.rate),
             }
         }

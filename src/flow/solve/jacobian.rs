@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::effort::Effort;
 use super::equations::Equations;
-use super::links::{Role, well_links};
+use super::links::{Role, well_links, wells_with_rows};
 use super::refresh::{CouplingInputs, RowSumInputs, have_drifted};
 use super::residual::{Anchor, Stiffness};
 use crate::case;
@@ -58,6 +58,8 @@ fn row_sums(equations: &Equations, span: Option<f64>, rows: usize, stiffness: &S
     let mut sums =
         tabulate(rows, |row| pseudo.get(row).map_or(0.0, |&pseudo| per_span * storage.capacity(row, pseudo)));
     stiffness.anchors.iter().for_each(|anchor| sums[anchor.row] += anchor.sum);
+    let of_wells = sums[equations.pseudo().len()..].iter_mut().zip(wells_with_rows(equations));
+    of_wells.for_each(|(sum, well)| *sum += per_span * well.storage.capacity);
     // A flux to a given pressure is proportional to the density of its cell, and so grows faster than `ψ`.
     let state = equations.state();
     for ((sub_face, flux), condition) in

@@ -1,5 +1,5 @@
 //! Wells in the pressure matrix. One whose pressure floats is one more row, on the rank that has its first perforation,
-//! and is joined to its cells by two-point links. With one perforation it drops out exactly.
+//! and is joined to its cells by two-point links. With one perforation and no storage it drops out exactly.
 
 use super::equations::Equations;
 use crate::flow::wells::controls::{Mode, Well};
@@ -18,7 +18,7 @@ impl Role {
     pub fn of(well: &Well) -> Self {
         match well.mode {
             Mode::Pressure => Role::Anchor,
-            mode if mode.floats() && well.bore.perforations.len() > 1 => Role::Row,
+            mode if mode.floats() && (well.bore.perforations.len() > 1 || well.stores()) => Role::Row,
             _ => Role::Absent,
         }
     }

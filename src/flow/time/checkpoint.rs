@@ -9,6 +9,7 @@ use super::stepper::Flow;
 use crate::error::{Error, Result};
 use crate::flow::measure::bounds::Record;
 use crate::flow::measure::supplies::Supplies;
+use crate::flow::wells::bore_storage::Stored;
 use crate::kernels::sums::{tabulate, update};
 
 pub type Arrays = BTreeMap<String, Vec<f64>>;
@@ -31,7 +32,7 @@ impl Flow<'_> {
         visit("budget_totals", &mut self.budget.totals);
         visit("budget_last", &mut self.budget.last);
         visit("budget_measures", cast_slice_mut(from_mut(&mut self.budget.measures)));
-        visit("probe_fits", cast_slice_mut(&mut self.misfits.comparisons));
+        visit("probe_fits", cast_slice_mut(&mut self.misfits.comparisons[..self.case.probes.len()]));
         visit("errors", cast_slice_mut(from_mut(&mut self.errors)));
         visit("largest_change", from_mut(&mut self.largest_change));
     }
@@ -40,6 +41,14 @@ impl Flow<'_> {
     fn goal(&self) -> Vec<f64> {
         let stepping = self.clock.iter().map(|clock| clock.stepping);
         stepping.flat_map(|stepping| std::iter::once(stepping.end).chain(stepping.stop_when_steady)).collect()
+    }
+
+    /// What each well's bore holds, with its pressure in place of `ψ`.
+    fn bores(&self) -> Vec<f64> {
+        let mut bores: Vec<Stored> =
+            self.equations.conditions.wells.list.iter().map(|well| well.storage.stored).collect();
+        bores.iter_mut().for_each(|bore| bore.pseudo = self.equations.model.fluid.pressure(bore.pseudo));
+        bytemuck::cast_vec(bores)
     }
 
     pub fn save(&mut self) -> Saved {
@@ -51,6 +60,8 @@ impl Flow<'_> {
             ("ledger".into(), self.ledger.save()),
             ("missed_rates".into(), self.equations.conditions.wells.missed.clone()),
             ("bounds".into(), bytemuck::cast_slice(&[self.bounds.record]).to_vec()),
+            ("well_fits".into(), bytemuck::cast_slice(&self.misfits.comparisons[self.case.probes.len()..]).to_vec()),
+            ("bores".into(), self.bores()),
         ]);
         self.each_number(|name, values| _ = numbers.insert(name.into(), values.to_vec()));
         let states = std::iter::once(self.equations.pseudo()).chain(self.earlier.iter().map(Vec::as_slice));
@@ -76,8 +87,20 @@ impl Flow<'_> {
         self.earlier.iter_mut().for_each(|state| update(state, |_, value| *value = fluid.pseudo_pressure(*value)));
         let (now, earlier_states, time) = (self.earlier.remove(0), self.earlier.len(), self.time());
         self.equations.set_cells(|cell| now[cell]);
+        // A checkpoint of version 0.1.0 has neither bores nor the misfits of wells.
+        let saved = |name: &str| numbers.get(name).map_or(&[][..], Vec::as_slice);
+        let bores: &[Stored] = bytemuck::try_cast_slice(saved("bores")).unwrap_or_default();
+        for (well, &bore) in self.equations.conditions.wells.list.iter_mut().zip(bores) {
+            well.storage.stored = bore;
+            well.storage.stored.pseudo = fluid.pseudo_pressure(bore.pseudo + (datum - fluid.datum));
+        }
+        let of_wells: &mut [f64] = cast_slice_mut(&mut self.misfits.comparisons[self.case.probes.len()..]);
+        of_wells.iter_mut().zip(saved("well_fits")).for_each(|(own, saved)| *own = *saved);
         self.equations.set_time(time)?;
         self.equations.solve_wells();
+        if bores.is_empty() {
+            self.equations.conditions.wells.fill_bores();
+        }
         self.newton.balance_faces(&mut self.equations)?;
         self.initial =
             self.tracks_change().then(|| fields.remove(INITIAL).unwrap_or_else(|| self.pressures().to_vec()));

@@ -100,7 +100,7 @@ impl<'a> Flow<'a> {
             budget,
             supplies: None,
             probes,
-            misfits: Misfits::new(case),
+            misfits: Misfits::new(case, &equations.conditions.wells),
             bounds: Bounds::new(&equations.model),
             dip: dip::warning(comm, case, mesh, rock.0, &rock.1.permeability),
             exact,
@@ -166,6 +166,7 @@ impl<'a> Flow<'a> {
             equations.solve_wells();
         }
         if self.clock.is_some() {
+            self.equations.conditions.wells.fill_bores();
             self.bounds.admit_state(&self.equations);
         }
         self.read_probes(None, if self.clock.is_some() { 0.0 } else { f64::INFINITY });
@@ -176,8 +177,10 @@ impl<'a> Flow<'a> {
     /// Collective. See [`Misfits::add_reading`].
     fn read_probes(&mut self, before: Option<f64>, t: f64) {
         self.probes.read(&self.equations);
-        let datum = self.equations.model.fluid.datum;
-        self.misfits.add_reading(self.probes.pressures.iter().map(|pressure| datum + pressure), before, t);
+        let fluid = &self.equations.model.fluid;
+        let of_wells = self.equations.conditions.wells.list.iter().map(|well| well.pressure(fluid));
+        let pressures = self.probes.pressures.iter().copied().chain(of_wells);
+        self.misfits.add_reading(pressures.map(|pressure| fluid.datum + pressure), before, t);
     }
 
     /// Collective.
@@ -225,6 +228,9 @@ impl<'a> Flow<'a> {
         if !self.is_finished() || self.equations.model.may_be_unstable() {
             self.newton.remember(&self.equations, &start, taken.dt);
         }
+        for well in &mut self.equations.conditions.wells.list {
+            well.storage.watch_pressure(well.mode == Mode::Pressure, taken.carried == 0.0);
+        }
         let stepping = self.clock().stepping;
         self.earlier.insert(0, start);
         self.earlier.truncate(usize::from(stepping.scheme == Scheme::Bdf2) + usize::from(stepping.tolerance.is_some()));
@@ -241,7 +247,11 @@ impl<'a> Flow<'a> {
 
     /// Collective. Solves a step from the state `start`, and books it if it is good.
     fn attempt(&mut self, step: &Step, start: &[f64], interrupt: &dyn Fn() -> bool) -> Result<Attempt> {
+        if step.carried > 0.0 && self.equations.conditions.wells.list.iter().any(|well| well.storage.has_kink()) {
+            return self.attempt(&Step::backward_euler(step.end, step.dt), start, interrupt);
+        }
         self.equations.set_time(step.end)?;
+        self.equations.conditions.wells.begin_step(step.span, step.carried);
         let stalled = (step.carried > 0.0).then(|| {
             self.equations.solve_wells();
             self.stalled_wells()
@@ -299,7 +309,8 @@ impl<'a> Flow<'a> {
     fn book(&mut self, step: &Step, start: &[f64], residual: &Residual) {
         let (storage, pseudo, cells) = (&self.equations.model.storage, self.equations.pseudo(), self.pressures().len());
         let [released] = sum(cells, |cell| [storage.stored(cell, start[cell]) - storage.stored(cell, pseudo[cell])]);
-        let released = self.budget.read_rates(&self.equations, released);
+        let in_bores = self.equations.conditions.wells.end_step(&self.equations.model.fluid, step.span, step.carried);
+        let released = self.budget.read_rates(&self.equations, released) - in_bores;
         let weights = Weights { dt: step.dt, span: step.span, carried: step.carried };
         self.budget.add(&self.equations, residual, released, weights);
         self.ledger.add(weights);
@@ -307,6 +318,7 @@ impl<'a> Flow<'a> {
 
     /// Collective. Takes what enters each cell in a converged `step`, or else in a steady state.
     fn read_supplies(&mut self, step: Option<Accumulation>) {
+        self.equations.conditions.wells.share_gains(&self.equations.model.comm, &self.equations.model.fluid);
         let supplies = Supplies::read(&self.equations, step);
         self.ledger.read_rates(&self.equations, &supplies);
         self.supplies = self.case.output.traces_fluid().then_some(supplies);

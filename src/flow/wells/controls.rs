@@ -3,6 +3,7 @@
 //! Each residual solves the well's own equation exactly. With a rate and a limit, `ψ_w` is the median of three values:
 //! that of the rate, the limit, and that of no rate. So the limit switches both ways, and never reverses the well.
 
+use super::bore_storage::BoreStorage;
 use super::perforations::Bore;
 use crate::case::{self, Field};
 use crate::error::Result;
@@ -38,15 +39,32 @@ pub struct Well<'a> {
     pub pseudo: f64,
     /// `ψ_w` at the first iteration of the step.
     pub first_pseudo: f64,
-    /// kg/s into the rock.
+    /// kg/s into the well. What its bore does not store enters the rock.
     pub rate: f64,
+    pub storage: BoreStorage,
     /// `Σ index ψ_cell` over its perforations.
     weighted_cells: f64,
 }
 
 impl Well<'_> {
+    /// Whether its bore stores fluid in a step.
+    pub fn stores(&self) -> bool {
+        self.storage.capacity > 0.0 && self.mode != Mode::Shut
+    }
+
+    /// kg/s into the rock.
+    pub fn sandface_rate(&self, fluid: &Fluid) -> f64 {
+        if self.stores() { self.sandface_rate_at(fluid, self.pseudo).0 } else { self.rate }
+    }
+
     /// The rate at a pseudo-pressure, and its derivative.
     fn rate_at(&self, fluid: &Fluid, pseudo: f64) -> (f64, f64) {
+        let (rate, slope) = self.sandface_rate_at(fluid, pseudo);
+        let (gain, gain_slope) = if self.stores() { self.storage.gain_at(pseudo) } else { (0.0, 0.0) };
+        (rate + gain, slope + gain_slope)
+    }
+
+    fn sandface_rate_at(&self, fluid: &Fluid, pseudo: f64) -> (f64, f64) {
         self.bore.perforations.iter().fold((-self.weighted_cells, 0.0), |(rate, slope), perforation| {
             let thinning =
                 1.0 - fluid.compressibility * fluid.density_at(pseudo) * dot(fluid.gravity, perforation.offset);
@@ -132,6 +150,8 @@ pub struct Inflow {
     pub well: usize,
     pub cell: usize,
     pub rate: f64,
+    /// The share of the bore's gain that the budget books at this cell.
+    pub gain: f64,
 }
 
 pub struct Wells<'a> {
@@ -143,8 +163,8 @@ pub struct Wells<'a> {
 
 impl<'a> Wells<'a> {
     /// All start shut.
-    pub fn new(given: &'a [case::Well], bores: Vec<Bore>) -> Self {
-        let well = |(given, bore)| Well {
+    pub fn new(given: &'a [case::Well], bores: Vec<Bore>, fluid: &Fluid) -> Self {
+        let well = |(given, bore): (&'a case::Well, Bore)| Well {
             given,
             bore,
             mode: Mode::Shut,
@@ -153,6 +173,7 @@ impl<'a> Wells<'a> {
             pseudo: 0.0,
             first_pseudo: 0.0,
             rate: 0.0,
+            storage: BoreStorage::new(fluid.density * given.storage),
             weighted_cells: 0.0,
         };
         Self { list: given.iter().zip(bores).map(well).collect(), missed: vec![0.0; given.len()], inflows: Vec::new() }
@@ -170,8 +191,28 @@ impl<'a> Wells<'a> {
             well.limit = well.given.pressure.as_ref().map(pseudo).transpose()?;
             // The next solve gives an open well its mode.
             well.mode = if well.given.is_open(t) { Mode::Pressure } else { Mode::Shut };
+            well.storage.hold();
         }
         Ok(())
+    }
+
+    /// The bores start from the wells' present pressures.
+    pub fn fill_bores(&mut self) {
+        self.list.iter_mut().for_each(|well| well.storage.stored.pseudo = well.pseudo);
+    }
+
+    /// Lets the bores store fluid in a step with these weights of the time scheme.
+    pub fn begin_step(&mut self, span: f64, carried: f64) {
+        self.list.iter_mut().for_each(|well| well.storage.begin_step(span, carried));
+    }
+
+    /// Ends that step in the present state. Returns the mass that the bores have gained in it.
+    pub fn end_step(&mut self, fluid: &Fluid, span: f64, carried: f64) -> f64 {
+        let gained = |well: &mut Well| {
+            well.storage.end_step(well.pseudo, well.rate - well.sandface_rate(fluid), span, carried);
+            well.storage.stored.last_gained
+        };
+        self.list.iter_mut().map(gained).sum()
     }
 
     /// Collective. Solves each well's equation at the cells' `pseudo`-pressures, in the mode that those call for.
@@ -222,6 +263,21 @@ impl<'a> Wells<'a> {
         &self.inflows
     }
 
+    /// Collective. Divides each bore's gain among its [`Self::inflows`], in proportion to their sizes.
+    pub fn share_gains(&mut self, comm: &Comm, fluid: &Fluid) {
+        if !self.list.iter().any(Well::stores) {
+            return;
+        }
+        let size = |inflow: &Inflow| inflow.rate.abs().max(f64::MIN_POSITIVE);
+        let mut sums = vec![0.0; self.list.len()];
+        self.inflows.iter().for_each(|inflow| sums[inflow.well] += size(inflow));
+        comm.sum_each(&mut sums);
+        let gains: Vec<f64> = self.list.iter().map(|well| well.rate - well.sandface_rate(fluid)).collect();
+        self.inflows
+            .iter_mut()
+            .for_each(|inflow| inflow.gain = gains[inflow.well] * (size(inflow) / sums[inflow.well]));
+    }
+
     /// Brings [`Self::inflows`] up to date. Returns the size of their terms before they cancel.
     pub fn find_inflows(&mut self, rank: usize, fluid: &Fluid, pseudo: &[f64]) -> f64 {
         self.inflows.clear();
@@ -229,7 +285,8 @@ impl<'a> Wells<'a> {
         for (at, well) in self.list.iter().enumerate().filter(|(_, well)| well.mode != Mode::Shut) {
             for link in well.bore.on_rank(rank) {
                 let bore = fluid.at_rest(well.pseudo, link.offset);
-                self.inflows.push(Inflow { well: at, cell: link.cell, rate: link.index * (bore - pseudo[link.cell]) });
+                let rate = link.index * (bore - pseudo[link.cell]);
+                self.inflows.push(Inflow { well: at, cell: link.cell, rate, gain: 0.0 });
                 size += link.index * (well.pseudo.abs() + bore.abs() + pseudo[link.cell].abs());
             }
         }
@@ -254,8 +311,8 @@ mod tests {
         );
         let case = Case::parse(&text, "well.toml".as_ref(), &[]).unwrap();
         let perforations = vec![Perforation { rank: 0, cell: 0, index: 2.0, offset: [0.0; 3] }];
-        let bore = Bore { perforations, reference: [0.0; 3], added_resistance: 0.0, excess_skin: 0.0 };
-        let mut wells = Wells::new(&case.wells, vec![bore]);
+        let bore = Bore { perforations, ..Bore::default() };
+        let mut wells = Wells::new(&case.wells, vec![bore], &WATER);
         wells.set_time(&WATER, 0.0).unwrap();
         wells.list[0].solve(&WATER, 2.0 * cell_pressure);
         test(&mut wells);
@@ -285,6 +342,19 @@ mod tests {
                 );
             });
         }
+    }
+
+    #[test]
+    fn a_bore_gives_part_of_the_rate_and_keeps_a_well_from_its_limit() {
+        // Without storage the cell at 11 gives 2 at the limit. With it, 2 (ψ − 11) + 6 (ψ − 11) = −4.
+        with_well(&format!("{PRODUCER}\nstorage = 3"), 11.0, |wells| {
+            wells.list[0].storage.stored.pseudo = 11.0;
+            wells.begin_step(0.5, 0.0);
+            wells.list[0].solve(&WATER, 2.0 * 11.0);
+            let well = &wells.list[0];
+            assert_eq!((well.mode, well.rate, well.pseudo, well.sandface_rate(&WATER)), (Mode::Rate, -4.0, 10.5, -1.0));
+            assert_eq!(wells.end_step(&WATER, 0.5, 0.0), -1.5);
+        });
     }
 
     #[test]

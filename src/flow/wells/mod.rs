@@ -1,5 +1,6 @@
 //! Wells: where they meet the mesh, their index, and their controls.
 
+pub mod bore_storage;
 mod by_cells;
 pub mod controls;
 pub mod equivalent_radius;

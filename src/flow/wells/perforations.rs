@@ -30,14 +30,17 @@ pub struct Perforation {
     pub offset: Point,
 }
 
+#[derive(Default)]
 pub struct Bore {
     /// From the top, or the start of the path. Each cell is named once.
     pub perforations: Vec<Perforation>,
     /// Where the well's pressure is taken.
     pub reference: Point,
+    /// The ends of each straight part that is perforated.
+    pub legs: Vec<[Point; 2]>,
     /// A bore too wide for its cells is given more skin. Its true `ψ` is lower by this times its rate.
     pub added_resistance: f64,
-    /// The mean skin that a well with a pressure has beyond its own, where the method's `r₀` is within the bore.
+    /// The mean skin that a well with a pressure or storage has beyond its own, where the method's `r₀` is within the bore.
     pub excess_skin: f64,
 }
 
@@ -201,7 +204,9 @@ impl Bore {
         let resistance = |at: usize, factor: f64| (factor * stretches[at].radius / well.radius).ln() + well.skin;
         let resistances: Vec<f64> = (0..found.len()).map(|at| resistance(at, factors[at])).collect();
         let is_too_wide = |&at: &usize| resistance(at, factors[at].max(1.0)) < LEAST_RESISTANCE;
-        if let Some(at) = (0..found.len()).find(is_too_wide).filter(|_| well.pressure.is_some()) {
+        // A rate that is known lets added skin be taken out of the pressure again. Any other would be unstable.
+        let has_known_rate = well.pressure.is_none() && well.storage == 0.0;
+        if let Some(at) = (0..found.len()).find(is_too_wide).filter(|_| !has_known_rate) {
             return Err(well.origin.error(format!(
                 "the bore of well \"{}\" is too wide for cell {}{} at {}: with its skin it acts as a radius of {:.4} m, and \
                  the cell allows {:.4} m. Use larger cells there, a smaller radius or a larger skin",
@@ -213,9 +218,8 @@ impl Bore {
                 factors[at].max(1.0) * stretches[at].radius * (-LEAST_RESISTANCE).exp()
             )));
         }
-        // A given rate lets added skin be taken out of the pressure again. At a given pressure that would be unstable.
         let least = resistances.iter().copied().fold(LEAST_RESISTANCE, f64::min);
-        let added_skin = if well.pressure.is_none() { LEAST_RESISTANCE - least } else { 0.0 };
+        let added_skin = if has_known_rate { LEAST_RESISTANCE - least } else { 0.0 };
         let mut reference = traced.head;
         reference[2] = if dimension == 2 { 0.0 } else { well.reference_z.unwrap_or(reference[2]) };
 
@@ -232,7 +236,10 @@ impl Bore {
             perforations[place].index += conductance / given;
             (total, excess) = (total + conductance, excess + conductance * (given - resistance - added_skin));
         }
-        Ok(Self { perforations, reference, added_resistance: added_skin / total, excess_skin: excess / total })
+        let end = |found: &Found, sign: f64| add(found.middle, scale(found.vector, 0.5 * sign));
+        let legs = found.chunk_by(|a, b| a.leg == b.leg).map(|run| [end(&run[0], -1.0), end(&run[run.len() - 1], 1.0)]);
+        let legs = legs.collect();
+        Ok(Self { perforations, reference, legs, added_resistance: added_skin / total, excess_skin: excess / total })
     }
 
     /// The perforations in this rank's cells.

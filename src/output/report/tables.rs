@@ -84,7 +84,7 @@ pub fn last_values(page: &mut Page, summary: &Summary, history: &Table, names: &
         ("Misfit", "misfit"),
     ];
     let value = |name: &str, quantity: &str| match quantity {
-        "misfit" => summary.misfit_text(name),
+        "misfit" => summary.misfit_text(name, &summary.display.clone().unwrap_or_default().units),
         "cumulative" if history.rows() == 1 => None,
         _ => history.of_item(name, quantity)?.last().map(|&value| number(value, 6)),
     };

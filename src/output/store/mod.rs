@@ -2,6 +2,7 @@
 
 pub mod catalogue;
 pub mod checkpoint;
+pub mod display;
 pub mod draft;
 pub mod folder;
 pub mod growing;

@@ -7,8 +7,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::display::Display;
 use super::draft::replace;
 use super::names::{FORMAT, PROGRAM, SUMMARY};
+use crate::case::DisplayUnits;
 use crate::error::{Error, Result};
 use crate::output::Folder;
 use crate::output::chart::number;
@@ -97,7 +99,7 @@ pub struct Summary {
     /// Against the case's exact solution.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub errors: Option<Norms>,
-    /// For each probe with observations, how far the run is from them.
+    /// For each probe or well with observations, how far the run is from them.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub misfit: BTreeMap<String, f64>,
     /// The mass that has entered the flow through each item, and from `storage`.
@@ -108,9 +110,12 @@ pub struct Summary {
     pub item_names: Vec<String>,
     /// The named boundaries, sources, wells and probes.
     pub items: BTreeMap<String, Item>,
-    /// For each probe that has them, times and values: heads in groundwater terms, else pressures.
+    /// For each probe or well that has them, times and values: heads in groundwater terms, else pressures.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub observations: BTreeMap<String, Vec<(f64, f64)>>,
+    /// How the log and the report show the run. The summaries of version 0.1 lack it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) display: Option<Display>,
 }
 
 /// The mass that has entered and left a zone through one term of its budget: kg, or kg/s in a steady run.
@@ -206,7 +211,7 @@ pub struct Item {
     /// Where it is, if at a point or along a vertical line: one entry a dimension, or only x and y.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub position: Vec<f64>,
-    /// Of a probe with observations: `m` of head or `Pa`.
+    /// Of a probe or well with observations: `m` of head or `Pa`.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub misfit_unit: String,
 }
@@ -252,9 +257,10 @@ impl Summary {
         })
     }
 
-    /// A probe's misfit and its unit, for a reader.
-    pub(crate) fn misfit_text(&self, probe: &str) -> Option<String> {
-        Some(format!("{} {}", number(*self.misfit.get(probe)?, 3), self.items.get(probe)?.misfit_unit))
+    /// The misfit of a probe or a well, for a reader.
+    pub(crate) fn misfit_text(&self, name: &str, units: &DisplayUnits) -> Option<String> {
+        let unit = if self.items.get(name)?.misfit_unit == "m" { &units.head } else { &units.pressure };
+        Some(format!("{} {}", number(self.misfit.get(name)? / unit.size, 3), unit.name))
     }
 
     /// Reads the summary of a result folder.

@@ -10,11 +10,11 @@ const DIGEST: &str = "observations";
 /// Takes the digest's place once the misfits mix two sets of observations.
 const MIXED: f64 = -1.0;
 
-/// A number that tells apart the probes' observations up to a `time`. It is FNV-1a over their bits.
+/// A number that tells apart the observations up to a `time`. It is FNV-1a over their bits.
 fn digest(case: &Case, time: f64) -> f64 {
     let mut hash: u64 = 0xcbf2_9ce4_8422_2325;
-    for (index, probe) in case.probes.iter().enumerate() {
-        let Some(seen) = &probe.observations else { continue };
+    for (index, (_, observations)) in case.gauges().enumerate() {
+        let Some(seen) = observations else { continue };
         let kind = [index as f64, f64::from(seen.are_changes), f64::from(seen.measured == Measured::Head)];
         let met = seen.times.iter().zip(&seen.values).filter(|(at, _)| **at <= time);
         for byte in kind.into_iter().chain(met.flat_map(|(&at, &value)| [at, value])).flat_map(f64::to_le_bytes) {
@@ -34,7 +34,7 @@ fn replay(case: &Case, folder: &Folder, flow: &mut Flow) -> Option<()> {
     let history = HistoryTable::read(folder.directory()).ok()?;
     let times = history.column("time").filter(|times| times.len() as u64 == flow.steps() + 1)?;
     let (quantity, to_pascals) = case.groundwater.as_ref().map_or(("pressure", 1.0), |water| ("head", water.weight));
-    let columns = case.probes.iter().map(|probe| history.of_item(&probe.name, quantity)).collect::<Option<Vec<_>>>()?;
+    let columns = case.gauges().map(|(name, _)| history.of_item(name, quantity)).collect::<Option<Vec<_>>>()?;
     let misfits = flow.misfits_mut();
     misfits.comparisons.fill(Default::default());
     for (row, &time) in times.iter().enumerate() {
@@ -54,5 +54,5 @@ pub fn restore(comm: &Comm, case: &Case, folder: &Folder, flow: &mut Flow, numbe
     }
     let is_replayed = comm.any(comm.is_root() && replay(case, folder, flow).is_some());
     flow.misfits_mut().comparisons = comm.broadcast(0, &flow.misfits().comparisons);
-    !is_replayed && has_changed == Some(true) && case.probes.iter().any(|probe| probe.observations.is_some())
+    !is_replayed && has_changed == Some(true) && case.gauges().any(|(_, observations)| observations.is_some())
 }
