@@ -34,6 +34,8 @@ mod mfmfe;
 
 mod flow;
 
+mod transport;
+
 mod output;
 
 mod simulation;

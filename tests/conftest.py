@@ -84,8 +84,8 @@ class Run:
         """For each zone and term, the inflow and the outflow at each step."""
         return {names: rows[:, 1:] for names, rows in self.rates("budget.csv").items()}
 
-    def array(self, name, rows=slice(None)):
-        with h5py.File(self.folder / "solution.vtkhdf") as file:
+    def array(self, name, rows=slice(None), index="solution.vtkhdf"):
+        with h5py.File(self.folder / index) as file:
             return file["VTKHDF"][name][rows]
 
     @cached_property
@@ -96,6 +96,11 @@ class Run:
         """A cell array at one output time."""
         first, cells = self.array(f"Steps/CellDataOffsets/{name}")[state], self.summary["cells"]
         return self.array(f"CellData/{name}", slice(first, first + cells))
+
+    def faces(self, state=-1):
+        """Each face's two cells, and its flux at one output time."""
+        cells = self.array("CellData/cells", index="faces.vtkhdf")
+        return cells, self.array("CellData/flux", index="faces.vtkhdf").reshape(-1, len(cells))[state]
 
     @cached_property
     def centres(self):

@@ -89,7 +89,9 @@ def test_each_zone_closes_on_any_ranks_and_through_a_restart(run, scheme):
     parts = run(BUSY, "--restart", ranks=2, set={"time.scheme": scheme}, output="parts")
     assert_closed(parts)
     program("compare", whole.folder, parts.folder)
-    totals = {(entry["zone"], entry["term"]): entry["inflow"] - entry["outflow"] for entry in parts.summary["exchanges"]}
+    totals = {
+        (entry["zone"], entry["term"]): entry["inflow"] - entry["outflow"] for entry in parts.summary["exchanges"]
+    }
     assert totals["all", "river"] == pytest.approx(whole.history["river.cumulative"][-1], rel=1e-6)
     lost = -np.diff(whole.history["east.mass"][[0, -1]])[0]
     assert totals["east", "(storage)"] == pytest.approx(lost, rel=1e-6)

@@ -508,7 +508,6 @@ pub enum OutputSchedule {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(dead_code)]
 pub enum OutputField {
     Pressure,
     Velocity,

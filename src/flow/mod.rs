@@ -16,7 +16,7 @@ mod wells;
 pub use model::deck::DeckRock;
 pub use model::rock::{BARRIER, Inactive, Legend, Properties, Rocks};
 pub use model::select::describe_group;
-pub use readings::Contents;
+pub use readings::{Contents, FaceFluxes};
 pub use setup::choose_scheme;
 pub use time::checkpoint::{Arrays, Saved};
 pub use time::stepper::Flow;

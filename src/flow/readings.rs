@@ -9,10 +9,10 @@ use super::model::boundaries::Extent;
 use super::solve::effort::Effort;
 use super::time::stepper::{Flow, Retries};
 use crate::case::Boundary;
-use crate::kernels::sums::sum;
+use crate::kernels::sums::{sum, tabulate};
 use crate::linear::Solver;
-use crate::mesh::Point;
 use crate::mesh::vector::dot;
+use crate::mesh::{FaceIndex, Point};
 use crate::mfmfe::Suspects;
 
 /// The fluid in the whole mesh, or in a zone. The means are weighted by pore volume.
@@ -20,6 +20,12 @@ pub struct Contents {
     pub mass: f64,
     pub mean_pressure: f64,
     pub mean_height: f64,
+}
+
+pub struct FaceFluxes {
+    pub faces: Vec<FaceIndex>,
+    /// In kg/s.
+    pub fluxes: Vec<f64>,
 }
 
 pub struct WellReading<'a> {
@@ -53,6 +59,30 @@ impl<'a> Flow<'a> {
     /// The mean Darcy velocity of each owned cell.
     pub fn velocities(&self) -> Vec<Point> {
         self.equations.velocities()
+    }
+
+    /// The owned cells' [leading faces](crate::mesh::Mesh::leading_faces), and the outward flux of each.
+    pub fn face_fluxes(&self) -> FaceFluxes {
+        let Model { mesh, method, .. } = self.model();
+        let faces: Vec<FaceIndex> = (0..mesh.owned).flat_map(|cell| mesh.leading_faces(cell)).collect();
+        FaceFluxes { fluxes: method.fluxes_through(mesh, self.equations.state(), &faces), faces }
+    }
+
+    /// What enters the owned cells other than from each other: a cell, a place among the [ledger's terms](Ledger::terms),
+    /// and a rate. Nothing does in an initial state that was given, or if the case does not trace the fluid.
+    pub fn supplies(&self) -> impl Iterator<Item = (u32, usize, f64)> + Clone {
+        let (ledger, storage) = (&self.ledger, self.ledger.terms().len() - 1);
+        self.supplies.iter().flat_map(move |supplies| {
+            let of_items = supplies.of_items(&self.equations).map(|one| (one.cell, ledger.term_of(one.item), one.rate));
+            of_items.chain((0..).zip(&supplies.released).map(move |(cell, &rate)| (cell, storage, rate)))
+        })
+    }
+
+    /// The mass of the fluid that fills each owned cell's pores.
+    pub fn pore_masses(&self) -> Vec<f64> {
+        let (Model { mesh, storage, fluid, .. }, pseudo) = (self.model(), self.equations.pseudo());
+        let density = self.equations.state().density;
+        tabulate(mesh.owned, |cell| storage.pore_weight(cell, pseudo[cell]) * density[cell] / fluid.density)
     }
 
     /// Of the whole mesh.

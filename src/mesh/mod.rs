@@ -15,6 +15,7 @@ mod topology;
 pub use build::boxes::{BoxSpec, Distortion};
 pub use build::corner_point::{Connection, CornerPointGrid, Multipliers, PORE_MULTIPLIER};
 pub use distribute::slab_cells::SlabCells;
+pub use distribute::slab_faces::SlabFaces;
 pub use distribute::slab_order::SlabOrder;
 pub use geometry::cell::Cell;
 pub use geometry::ring::Face;

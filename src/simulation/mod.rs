@@ -5,6 +5,7 @@
 mod check;
 mod describe;
 mod domain;
+mod fields;
 mod history;
 mod log;
 mod observer;

@@ -16,6 +16,10 @@ use crate::parallel::{self, Comm};
 const MIXED_MISFITS: &str = "the observations changed at a restart, and history.csv does not reach back to time 0, so the \
                              misfits still count the earlier observations. Run from the start for the right misfits";
 
+const UNSETTLED_CYCLES: &str = "the fluxes have cycles so strong that the fluid could not be traced through them, so ages, \
+                                times to exit, origins and destinations may be wrong. Use a mesh that follows the \
+                                anisotropy more closely, or solver.flux = \"two-point\"";
+
 pub struct Record<'a> {
     domain: &'a Domain,
     pub case: &'a Case,
@@ -29,6 +33,8 @@ pub struct Record<'a> {
     pub mass_jump: Option<f64>,
     /// Whether the misfits still count observations that a restart has since changed.
     pub has_mixed_misfits: bool,
+    /// Whether the tracing of the fluid has failed to converge at some output.
+    pub has_unsettled_cycles: bool,
     /// What this rank had sent before the first solve.
     traffic: parallel::Traffic,
     /// Those that are in the history so far.
@@ -51,6 +57,7 @@ impl<'a> Record<'a> {
             solver: None,
             mass_jump: None,
             has_mixed_misfits: false,
+            has_unsettled_cycles: false,
             traffic: domain.comm.traffic(),
             iterations: Iterations::default(),
         }
@@ -116,11 +123,13 @@ impl<'a> Record<'a> {
     /// Collective.
     pub fn save(&self, numbers: &mut Arrays, flow: &Flow) {
         numbers.insert("mass".into(), vec![flow.contents([0.0; 3]).mass]);
+        numbers.extend(self.has_unsettled_cycles.then(|| ("unsettled_cycles".into(), Vec::new())));
         numbers.insert("iterations".into(), vec![self.iterations.newton as f64, self.iterations.linear as f64]);
     }
 
     /// Collective.
     pub fn restore(&mut self, numbers: &Arrays, flow: &mut Flow) {
+        self.has_unsettled_cycles = numbers.contains_key("unsettled_cycles");
         if let Some(&[saved]) = numbers.get("mass").map(Vec::as_slice) {
             self.mass_jump = Some(flow.contents([0.0; 3]).mass - saved).filter(|jump| jump.abs() > 1e-9 * saved.abs());
         }
@@ -177,6 +186,7 @@ impl<'a> Record<'a> {
         summary.observations = flow.misfits().observed().map(|(name, values)| (name.into(), values)).collect();
         summary.warnings = warnings::gather(self.domain, flow);
         summary.warnings.extend(self.has_mixed_misfits.then(|| MIXED_MISFITS.into()));
+        summary.warnings.extend(self.has_unsettled_cycles.then(|| UNSETTLED_CYCLES.into()));
         let exchanges = flow.ledger().accounts().map(|account| Exchange {
             zone: account.zone.into(),
             term: account.term.into(),

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::describe;
 use super::domain::Domain;
+use super::fields;
 use super::log::Log;
 use super::observer::{InFolder, InMemory, Observer};
 use super::options::Options;
@@ -26,6 +27,7 @@ pub fn run(comm: &Comm, case: &Case, options: &Options) -> Result<Summary> {
     // 1. Claim the folder. Nothing in it changes until the case has passed every check.
     let open = |folder: &PathBuf| Folder::open(comm, folder, options.restart, options.overwrite, &case.input_files());
     let folder = options.output.as_ref().map(open).transpose()?;
+    folder.iter().try_for_each(|folder| folder.check_room_for(&fields::names(case)))?;
 
     // 2. Read slabs, drop inactive cells, partition, refine, and add the ghosts.
     let Some(domain) = comm.unless_stopped(stops::of_set_up(options, began), || Domain::new(comm, case))? else {

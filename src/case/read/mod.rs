@@ -60,6 +60,8 @@ struct Reader {
     weight: Option<f64>,
     surface_density: f64,
     rock_lacks: Option<Error>,
+    /// Of a rock that is given none.
+    assumed_porosity: Option<f64>,
     start: Option<Date>,
     /// 0 in a steady run.
     end: f64,

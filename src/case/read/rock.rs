@@ -139,7 +139,10 @@ impl Reader {
         let fraction = Wanted::new(Quantity::NUMBER, Range::Between(0.0, 1.0), VariesIn::Space);
         let porosity = match get("porosity") {
             None if self.deck.is_some() => self.of_deck("PORO", self.weight.map(|_| AQUIFER_POROSITY)),
-            None if self.weight.is_some() => constant(AQUIFER_POROSITY),
+            None if self.weight.is_some() => {
+                self.assumed_porosity = Some(AQUIFER_POROSITY);
+                constant(AQUIFER_POROSITY)
+            }
             _ => field(self, "porosity", "0.2", fraction)?,
         };
         let (key, example, wanted) = flow;

@@ -91,9 +91,17 @@ impl Reader {
         })?;
         let mut all = vec![OutputField::Pressure, OutputField::Velocity];
         all.extend(self.weight.map(|_| OutputField::Head));
+        let fields = section.read("fields", |entry| output_fields(entry, &all))?.unwrap_or(all);
+        let has_times = fields.iter().any(|field| matches!(field, OutputField::Age | OutputField::TimeToExit));
+        if let Some((entry, porosity)) = section.get("fields").zip(self.assumed_porosity).filter(|_| has_times) {
+            self.note(
+                &entry,
+                &format!("times of travel grow with the porosity, which is {porosity} where the case gives none"),
+            );
+        }
         Ok(Output {
             schedule,
-            fields: section.read("fields", |entry| output_fields(entry, &all))?.unwrap_or(all),
+            fields,
             checkpoint_every,
             checkpoint_interval: checkpoint_interval.or(checkpoint_every.is_none().then_some(CHECKPOINT_INTERVAL)),
         })
@@ -115,12 +123,19 @@ impl Reader {
     }
 }
 
-/// Those of `available` that are asked for. The fields that are stored once come with any of them.
-fn output_fields(entry: &Entry, available: &[OutputField]) -> Result<Vec<OutputField>> {
+/// Those that are asked for, of the `usual` ones and the others. The fields that are stored once come with any of them.
+fn output_fields(entry: &Entry, usual: &[OutputField]) -> Result<Vec<OutputField>> {
+    use OutputField::{Age, Destination, Flux, Origin, TimeToExit};
+    let available = [usual, &[Flux, Age, TimeToExit, Origin, Destination]].concat();
     let choices = [
         ("pressure", Some(OutputField::Pressure)),
         ("velocity", Some(OutputField::Velocity)),
         ("head", Some(OutputField::Head)),
+        ("flux", Some(OutputField::Flux)),
+        ("age", Some(OutputField::Age)),
+        ("time_to_exit", Some(OutputField::TimeToExit)),
+        ("origin", Some(OutputField::Origin)),
+        ("destination", Some(OutputField::Destination)),
         ("permeability", None),
         ("porosity", None),
         ("input_cell", None),

@@ -119,7 +119,6 @@ impl Ledger {
 
     /// An item's place among the [`Self::terms`].
     #[inline]
-    #[allow(dead_code)]
     pub fn term_of(&self, item: u32) -> usize {
         self.term_of_item[item as usize]
     }

@@ -68,7 +68,7 @@ impl Supplies {
     }
 
     /// All but storage.
-    pub fn of_items<'a>(&'a self, equations: &'a Equations) -> impl Iterator<Item = Supply> + 'a {
+    pub fn of_items<'a>(&'a self, equations: &'a Equations) -> impl Iterator<Item = Supply> + Clone + 'a {
         let first_source = equations.conditions.boundaries.entries.len();
         let of_source =
             move |(source, cell, rate)| Supply { cell, item: (first_source + source) as u32, rate, to_bore: 0.0 };

@@ -177,7 +177,7 @@ impl Sources {
     }
 
     /// Each source's place in [`Self::totals`] with each of its owned cells, and its rate into that cell.
-    pub fn by_cell(&self) -> impl Iterator<Item = (usize, u32, f64)> {
+    pub fn by_cell(&self) -> impl Iterator<Item = (usize, u32, f64)> + Clone {
         let entries = self.entries.iter();
         entries.flat_map(|entry| entry.cells.iter().zip(&entry.present).map(|(&cell, &rate)| (entry.item, cell, rate)))
     }

@@ -2,4 +2,5 @@
 
 pub mod partition;
 pub mod slab_cells;
+pub mod slab_faces;
 pub mod slab_order;

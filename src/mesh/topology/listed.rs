@@ -22,11 +22,13 @@ use bytemuck::{Pod, Zeroable};
 use super::numbering::{keeper, mix, sorted_order};
 use super::piece::Piece;
 use crate::mesh::geometry::ring::Face;
-use crate::mesh::geometry::vector::{Point, norm, scale, sub};
+use crate::mesh::geometry::vector::{Point, add, norm, scale, sub};
 use crate::parallel::{Comm, Route};
 
 const OUTSIDE: u64 = u64::MAX;
 const SAME_NODES: u64 = u64::MAX - 1;
+/// Of the overlap of two sides.
+const MOST_CORNERS: usize = 6;
 
 /// What lies across a listed face.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +56,9 @@ pub struct ListedFace {
     pub(in crate::mesh) other_face: u32,
     /// The face of the shape's table that this is part of. A hexahedron's are i−, i+, j−, j+, k− and k+.
     pub side: u32,
+    /// For the output, if it is a part of that side: its corners less `point`, and how many there are.
+    offsets: [[f32; 3]; MOST_CORNERS],
+    corner_count: u64,
 }
 
 impl ListedFace {
@@ -63,7 +68,20 @@ impl ListedFace {
             Across::SameNodes => SAME_NODES,
             Across::InputCell(cell) => cell,
         };
-        Self { area, point, facing_area: 0.0, across, other_serial: 0, other_face: 0, side: side as u32 }
+        Self { area, point, across, side: side as u32, ..Self::zeroed() }
+    }
+
+    /// Gives a part of a side its corners, anticlockwise as seen from outside.
+    pub fn set_corners(&mut self, corners: &[Point]) {
+        for (offset, &corner) in self.offsets.iter_mut().zip(corners) {
+            *offset = sub(corner, self.point).map(|component| component as f32);
+        }
+        self.corner_count = corners.len().min(MOST_CORNERS) as u64;
+    }
+
+    /// Those that it was given.
+    pub fn corners(&self) -> Vec<Point> {
+        self.offsets[..self.corner_count as usize].iter().map(|offset| add(self.point, offset.map(f64::from))).collect()
     }
 
     #[inline]

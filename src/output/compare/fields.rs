@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::read_ahead::ReadAhead;
-use super::{Comparison, Tally};
+use super::{Comparison, Tally, traced};
 use crate::error::Result;
 use crate::output::chart::number;
-use crate::output::store::solution::VELOCITY;
+use crate::output::store::field::{LABELS, TRAVEL_TIMES, VELOCITY};
 use crate::output::store::stored::{Stored, centre};
 
 /// A speed that covers less than this share of the mesh in the whole run is taken for rest.
@@ -32,7 +32,14 @@ pub fn compare(comparison: &mut Comparison, runs: [&Stored; 2]) -> Result<BTreeM
             continue;
         }
         let least_speed = if times.size() > 0.0 { LEAST_TRAVEL * extent / times.size() } else { 0.0 };
-        ranges.insert(name.clone(), compare_array(comparison, runs, name, &states, least_speed)?);
+        let range = match name.as_str() {
+            name if TRAVEL_TIMES.contains(&name) => {
+                traced::compare_times(comparison, runs, name, &states).map(|()| 0.0)
+            }
+            name if LABELS.contains(&name) => traced::compare_labels(comparison, runs, name, &states).map(|()| 0.0),
+            name => compare_array(comparison, runs, name, &states, least_speed),
+        };
+        ranges.insert(name.clone(), range?);
     }
     comparison.scope.push(format!(
         "cells: {}, arrays: {}, output times: {}",
@@ -129,7 +136,7 @@ fn compare_array(
     Ok(range)
 }
 
-fn describe_cell(run: &Stored, cell: u64) -> Result<String> {
+pub fn describe_cell(run: &Stored, cell: u64) -> Result<String> {
     let geometry = run.geometry(cell..cell + 1)?;
     let centres = geometry.iter().flat_map(|(_, corners)| centre(corners));
     let position: Vec<_> = centres.take(run.dimension).map(|coordinate| number(coordinate, 8)).collect();

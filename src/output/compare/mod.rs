@@ -3,11 +3,13 @@
 //! A quantity that hardly changes has a range made of round-off and solver noise. So each range has a floor, which
 //! comes from the other quantities of its kind.
 
+mod faces;
 mod fields;
 mod history;
 mod rates;
 mod read_ahead;
 mod tally;
+mod traced;
 
 use std::path::Path;
 
@@ -59,6 +61,9 @@ pub fn compare(directories: [&Path; 2], tolerance: f64) -> Result<Comparison> {
     // They only give the floors, so a folder may lack its summary.
     let summaries: Vec<_> = directories.iter().filter_map(|directory| Summary::read(directory).ok()).collect();
     let least_rate = history::compare(&mut comparison, [&first_table, &second_table], &summaries, &ranges);
+    if let (Some(first), Some(second)) = (&first, &second) {
+        faces::compare(&mut comparison, directories, [first, second], least_rate)?;
+    }
     // Version 0.1 wrote no budget, and an allocation comes with a field.
     for table in [RateTable::BUDGET, RateTable::ALLOCATION] {
         if let (Some(first), Some(second)) = (table.read(directories[0])?, table.read(directories[1])?) {

@@ -4,8 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::draft::{remove_drafts, replace, sync};
+use super::field::{FLUX, LABELS};
 use super::lock::Lock;
-use super::names::{BUDGET, CASE, CASE_AS_RUN, CHECKPOINT, DATA, HISTORY, INDEX, REPORT, XDMF};
+use super::names::{ALLOCATION, BUDGET, CASE, CASE_AS_RUN, CHECKPOINT, DATA, FACE_INDEX, HISTORY, INDEX, REPORT, XDMF};
 use super::ownership::{CASE_MARK, check_replaceable, in_the_way, is_input, result_files};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::cannot_write;
@@ -52,6 +53,13 @@ impl Folder {
         Ok(())
     }
 
+    /// Collective. The same for the files that only some of the solution's `fields` bring.
+    pub fn check_room_for(&self, fields: &[&str]) -> Result<()> {
+        let of_faces = fields.contains(&FLUX).then_some(FACE_INDEX);
+        let of_labels = fields.iter().any(|field| LABELS.contains(field)).then_some(ALLOCATION);
+        self.on_root(|| check_replaceable(&self.directory, of_faces.into_iter().chain(of_labels), &self.inputs))
+    }
+
     fn is_finished(&self) -> bool {
         Summary::read(&self.directory).is_ok_and(|summary| summary.status == Status::Finished)
     }
@@ -87,15 +95,22 @@ impl Folder {
     /// Collective. Removes an earlier run's results.
     pub fn clear(&self) -> Result<()> {
         self.on_root(|| {
-            let extras = [REPORT, CASE_AS_RUN].into_iter().filter(|name| self.is_ours(name)).map(String::from);
-            self.remove(result_files(&self.directory).into_iter().chain(extras))
+            // The checkpoint goes first, so that no restart finds it without the results up to it.
+            let mut names = result_files(&self.directory);
+            let after_checkpoint = usize::from(names.first().is_some_and(|name| name == CHECKPOINT));
+            let extras = [FACE_INDEX, ALLOCATION, REPORT, CASE_AS_RUN].into_iter().filter(|name| self.is_ours(name));
+            names.splice(after_checkpoint..after_checkpoint, extras.map(String::from));
+            self.remove(names.into_iter())
         })
     }
 
     /// Collective. Removes what is left of an earlier solution.
     pub fn clear_solution(&self) -> Result<()> {
         let is_of_solution = |name: &String| name == INDEX || name == XDMF || name.starts_with(DATA);
-        self.on_root(|| self.remove(result_files(&self.directory).into_iter().filter(is_of_solution)))
+        self.on_root(|| {
+            let of_faces = self.is_ours(FACE_INDEX).then(|| FACE_INDEX.into());
+            self.remove(of_faces.into_iter().chain(result_files(&self.directory).into_iter().filter(is_of_solution)))
+        })
     }
 
     /// Whether there is such a file, and the run may remove it.
@@ -139,7 +154,7 @@ impl Folder {
         let names = self.comm.broadcast_text(0, &names);
         // A restart writes the other files anew.
         let kept = names.lines().filter(|&name| name == HISTORY || name == BUDGET || name.starts_with(DATA));
-        let results = kept.chain([DATA]).map(|name| self.path(name)).filter(|path| path.exists());
+        let results = kept.chain([ALLOCATION, DATA]).map(|name| self.path(name)).filter(|path| path.exists());
         // Each host holds what it wrote in its own cache.
         let syncs = self.comm.node().is_root();
         self.comm.agree(results.chain([draft.into()]).filter(|_| syncs).try_for_each(|path| sync(&path)))

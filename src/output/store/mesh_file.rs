@@ -180,6 +180,24 @@ impl Sizes {
     }
 }
 
+/// Collective. Writes 0, and where each of all ranks' runs ends.
+pub fn write_offsets<Id: Value>(
+    comm: &Comm,
+    writer: &Writer,
+    name: &str,
+    runs: impl Iterator<Item = usize> + Clone,
+    id: impl Fn(u64) -> Id,
+) -> Result<()> {
+    let mut end = comm.sum_before(runs.clone().sum::<usize>() as u64);
+    let first = comm.is_root().then_some(0);
+    let count = first.iter().len() + runs.clone().count();
+    let ends = runs.map(|run| {
+        end += run as u64;
+        end
+    });
+    writer.write_each(name, 0, count, first.into_iter().chain(ends).map(id))
+}
+
 /// The mesh file while it is written. Every method is collective, and must be called once, with this rank's slab.
 pub struct MeshFile<'a> {
     comm: &'a Comm,
@@ -245,11 +263,11 @@ impl MeshFile<'_> {
         self.arrays_written += 1;
         if let Some(count) = self.sizes.shape.map(Shape::vertex_count) {
             self.writer.write_each("Connectivity", 0, count * all.len(), points.into_iter().map(&id))?;
-            return self.offsets("Offsets", all.map(|_| count), &id);
+            return write_offsets(self.comm, &self.writer, "Offsets", all.map(|_| count), &id);
         }
         let points: Vec<u64> = points.into_iter().collect();
         self.writer.write_each("Connectivity", 0, points.len(), points.iter().copied().map(&id))?;
-        self.offsets("Offsets", all.clone().map(|cell| cells.vertex_count(cell)), &id)?;
+        write_offsets(self.comm, &self.writer, "Offsets", all.clone().map(|cell| cells.vertex_count(cell)), &id)?;
 
         let (mut rest, mut entries, mut face_points) = (&points[..], Vec::new(), Vec::new());
         for cell in all.clone() {
@@ -264,31 +282,14 @@ impl MeshFile<'_> {
         let sizes = all.clone().flat_map(|cell| cells.faces(cell)).map(<[u32]>::len);
         let count = sizes.clone().count();
         self.writer.write("FaceConnectivity", 0, &face_points)?;
-        self.offsets("FaceOffsets", sizes, &id)?;
+        write_offsets(self.comm, &self.writer, "FaceOffsets", sizes, &id)?;
         self.writer.write_each(
             "PolyhedronToFaces",
             0,
             count,
             (self.comm.sum_before(count as u64)..).take(count).map(&id),
         )?;
-        self.offsets("PolyhedronOffsets", all.map(|cell| cells.faces(cell).count()), &id)
-    }
-
-    /// Writes 0, and where each of all ranks' runs ends.
-    fn offsets<Id: Value>(
-        &self,
-        name: &str,
-        runs: impl Iterator<Item = usize> + Clone,
-        id: impl Fn(u64) -> Id,
-    ) -> Result<()> {
-        let mut end = self.comm.sum_before(runs.clone().sum::<usize>() as u64);
-        let first = self.comm.is_root().then_some(0);
-        let count = first.iter().len() + runs.clone().count();
-        let ends = runs.map(|run| {
-            end += run as u64;
-            end
-        });
-        self.writer.write_each(name, 0, count, first.into_iter().chain(ends).map(id))
+        write_offsets(self.comm, &self.writer, "PolyhedronOffsets", all.map(|cell| cells.faces(cell).count()), &id)
     }
 
     /// In the order xx, yy, zz, xy, yz, xz.

@@ -4,6 +4,8 @@ pub mod catalogue;
 pub mod checkpoint;
 pub mod display;
 pub mod draft;
+pub mod face_file;
+pub mod field;
 pub mod folder;
 pub mod growing;
 pub mod history;

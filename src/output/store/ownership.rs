@@ -5,7 +5,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::names::{
-    ALLOCATION, BUDGET, CHECKPOINT, CONVERGENCE, DATA, FORMAT, HISTORY, INDEX, MESH, PROGRAM, SCALING, SUMMARY, XDMF,
+    ALLOCATION, BUDGET, CHECKPOINT, CONVERGENCE, DATA, FACES, FORMAT, HISTORY, INDEX, MESH, PROGRAM, SCALING, SUMMARY,
+    XDMF,
 };
 use super::rates::RateTable;
 use crate::error::{Error, Result};
@@ -29,7 +30,7 @@ pub fn result_files(directory: &Path) -> Vec<String> {
     };
     let states = entries(&directory.join(DATA)).filter(is_states).map(|name| format!("{DATA}/{name}"));
     let names = [CHECKPOINT, INDEX, XDMF].map(String::from).into_iter().chain(states);
-    let names = names.chain([MESH, BUDGET, HISTORY, SUMMARY].map(String::from));
+    let names = names.chain([FACES, MESH, BUDGET, HISTORY, SUMMARY].map(String::from));
     names.filter(|name| directory.join(name).exists()).collect()
 }
 

@@ -8,21 +8,16 @@ use std::path::PathBuf;
 
 use super::catalogue::Catalogue;
 use super::draft::Draft;
+use super::face_file::{FaceGrid, FaceSizes};
+pub use super::field::VELOCITY;
+use super::field::{FLUX, Storage, field_shape};
 use super::mesh_file::{Grid, MeshFile, Sizes};
-use super::names::{DATA, MESH};
+use super::names::{DATA, FACES, MESH};
 use super::ownership;
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Layout, Part, Reader, Value, Writer, lay_out};
 use crate::output::Folder;
 use crate::parallel::Comm;
-
-/// The one field that has three components, and single precision. Any other is a double a cell.
-pub const VELOCITY: &str = "velocity";
-
-/// The shape of a field's array for so many cells.
-pub fn field_shape(field: &str, rows: u64) -> Vec<u64> {
-    if field == VELOCITY { vec![rows, 3] } else { vec![rows] }
-}
 
 /// One of the files of states.
 #[derive(Clone, Copy)]
@@ -56,24 +51,27 @@ impl StateFile {
 pub struct Solution {
     comm: Comm,
     directory: PathBuf,
-    cells: u64,
-    fields: Vec<String>,
+    /// Each with its number of rows.
+    fields: Vec<(String, u64)>,
     states: u64,
     /// On the root only.
     catalogue: Option<Catalogue>,
 }
 
 impl Solution {
-    /// Collective. Writes the mesh, whose arrays `fill` hands over one at a time. Each state will have the `fields`.
-    pub fn create(
+    /// Collective. Writes the mesh, whose arrays `fill` hands over one at a time. Each state will have the `fields`. If
+    /// the flux is one of them, the `faces` are written too.
+    pub fn create<'a>(
         comm: &Comm,
         folder: &Folder,
         grid: Grid,
         fields: &[&str],
         fill: impl FnOnce(&mut MeshFile) -> Result<()>,
+        faces: impl FnOnce() -> FaceGrid<'a>,
     ) -> Result<Self> {
         let sizes = MeshFile::write(comm, folder, grid, fill)?;
-        let catalogue = Catalogue::new(folder.directory(), sizes, fields, Vec::new());
+        let faces = fields.contains(&FLUX).then(|| faces().write(comm, folder)).transpose()?;
+        let catalogue = Catalogue::new(folder.directory(), sizes, faces, fields, Vec::new());
         Ok(Self::new(comm, folder, sizes.cells, fields, 0, comm.is_root().then_some(catalogue)))
     }
 
@@ -87,14 +85,13 @@ impl Solution {
     /// Collective. Keeps the first `states_kept` states, at least one, of an earlier run on any number of ranks.
     pub fn resume(comm: &Comm, folder: &Folder, total_cells: u64, fields: &[&str], states_kept: u64) -> Result<Self> {
         let catalogue = comm.on_root(|| {
-            let (sizes, times) = read_kept(folder, total_cells, fields, states_kept).map_err(|error| {
+            let mut catalogue = read_kept(folder, total_cells, fields, states_kept).map_err(|error| {
                 Error::input(format!(
                     "cannot go on with the earlier outputs: {error}. To go on without them, move the folder {} away",
                     folder.path(DATA).display()
                 ))
             })?;
             // First the later states leave the indexes; only then may they be overwritten.
-            let mut catalogue = Catalogue::new(folder.directory(), sizes, fields, times);
             catalogue.list()?;
             let mut later = StateFile(StateFile::covering(states_kept).count() as u32);
             while std::fs::remove_file(folder.path(&later.name())).is_ok() {
@@ -113,13 +110,19 @@ impl Solution {
         states: u64,
         catalogue: Option<Catalogue>,
     ) -> Self {
-        let fields = fields.iter().map(|&field| field.into()).collect();
-        Self { comm: comm.clone(), directory: folder.directory().into(), cells, fields, states, catalogue }
+        let faces = comm.max(catalogue.as_ref().map_or(0, Catalogue::faces));
+        let fields = fields.iter().map(|&field| (field.into(), if field == FLUX { faces } else { cells })).collect();
+        Self { comm: comm.clone(), directory: folder.directory().into(), fields, states, catalogue }
     }
 
     /// How many states it has.
     pub fn states(&self) -> u64 {
         self.states
+    }
+
+    /// On the root, the time of its last state.
+    pub fn last_time(&self) -> Option<f64> {
+        self.catalogue.as_ref()?.last_time()
     }
 
     /// Collective. Adds a state: this rank's slab of each field, with three numbers a cell for `velocity`.
@@ -129,20 +132,21 @@ impl Solution {
         if slot == 0 {
             self.comm.on_root(|| {
                 let objects = file.capacity() * (self.fields.len() as u64 + 3) + 4;
-                let cell_bytes: u64 = self.fields.iter().map(|field| if field == VELOCITY { 12 } else { 8 }).sum();
-                let bytes = file.capacity() * (self.cells * cell_bytes + 8);
+                let of_fields = self.fields.iter().map(|(field, rows)| rows * Storage::of(field).bytes_a_row());
+                let bytes = file.capacity() * (of_fields.sum::<u64>() + 8);
                 let draft = Draft::new(&path);
                 draft.publish(lay_out(draft.path(), objects, bytes, |layout| self.lay_out(file, layout)))
             })?;
         }
         let writer = Writer::open(&self.comm, &path)?;
-        for field in &self.fields {
+        for (field, rows) in &self.fields {
             let (_, values) = fields.iter().find(|(name, _)| name == field).expect("a state has every field");
-            assert_eq!(self.comm.sum(values.len() as u64), field_shape(field, self.cells).iter().product::<u64>());
-            if field == VELOCITY {
-                writer.write_each(field, slot * self.cells, values.len(), values.iter().map(|&value| value as f32))?;
-            } else {
-                writer.write(field, slot * self.cells, values)?;
+            assert_eq!(self.comm.sum(values.len() as u64), field_shape(field, *rows).iter().product::<u64>());
+            let (first_row, count, each) = (slot * rows, values.len(), values.iter());
+            match Storage::of(field) {
+                Storage::Number => writer.write(field, first_row, values)?,
+                Storage::Vector => writer.write_each(field, first_row, count, each.map(|&value| value as f32))?,
+                Storage::Label => writer.write_each(field, first_row, count, each.map(|&value| value as i32))?,
             }
         }
         writer.write("time", slot, self.comm.is_root().then_some(time).as_slice())?;
@@ -161,25 +165,26 @@ impl Solution {
     fn lay_out(&self, file: StateFile, layout: &Layout) -> Result<()> {
         ownership::mark(layout)?;
         layout.array::<f64>("time", &[file.capacity()])?;
-        self.fields.iter().try_for_each(|field| match field.as_str() {
-            VELOCITY => self.lay_out_field::<f32>(file, layout, field),
-            _ => self.lay_out_field::<f64>(file, layout, field),
+        self.fields.iter().try_for_each(|(field, rows)| match Storage::of(field) {
+            Storage::Number => lay_out_field::<f64>(file, layout, field, *rows),
+            Storage::Vector => lay_out_field::<f32>(file, layout, field, *rows),
+            Storage::Label => lay_out_field::<i32>(file, layout, field, *rows),
         })
-    }
-
-    fn lay_out_field<T: Value>(&self, file: StateFile, layout: &Layout, field: &str) -> Result<()> {
-        let shape = field_shape(field, file.capacity() * self.cells);
-        for (slot, state) in (0..).zip(file.states()) {
-            let rows = slot * self.cells..(slot + 1) * self.cells;
-            let part = Part { file: ".".into(), array: field, shape: shape.clone(), rows };
-            layout.view::<T>(&format!("steps/{state}/{field}"), &field_shape(field, self.cells), &[part])?;
-        }
-        layout.array::<T>(field, &shape)
     }
 }
 
-/// The sizes of an earlier run's mesh and the times of its first states, if they suit this run.
-fn read_kept(folder: &Folder, cells: u64, fields: &[&str], states: u64) -> Result<(Sizes, Vec<f64>)> {
+/// A state of the field has so many `rows`.
+fn lay_out_field<T: Value>(file: StateFile, layout: &Layout, field: &str, rows: u64) -> Result<()> {
+    let shape = field_shape(field, file.capacity() * rows);
+    for (slot, state) in (0..).zip(file.states()) {
+        let part = Part { file: ".".into(), array: field, shape: shape.clone(), rows: slot * rows..(slot + 1) * rows };
+        layout.view::<T>(&format!("steps/{state}/{field}"), &field_shape(field, rows), &[part])?;
+    }
+    layout.array::<T>(field, &shape)
+}
+
+/// The catalogue of an earlier run's first states, if they suit this run.
+fn read_kept(folder: &Folder, cells: u64, fields: &[&str], states: u64) -> Result<Catalogue> {
     let sizes = Sizes::read(&folder.path(MESH))?;
     if sizes.cells != cells {
         let why = format!("it has {} cells, and the case has {cells}", sizes.cells);
@@ -196,5 +201,6 @@ fn read_kept(folder: &Folder, cells: u64, fields: &[&str], states: u64) -> Resul
         }
         times.extend(reader.array("time")?.rows::<f64>(0..count)?);
     }
-    Ok((sizes, times))
+    let faces = fields.contains(&FLUX).then(|| FaceSizes::read(&folder.path(FACES))).transpose()?;
+    Ok(Catalogue::new(folder.directory(), sizes, faces, fields, times))
 }

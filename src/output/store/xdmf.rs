@@ -5,10 +5,11 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
 use super::draft::replace;
+use super::field::{Storage, field_shape};
 use super::mesh_file::{Sizes, XDMF_CELLS, xdmf_topology};
 use super::names::MESH;
 use super::ownership::MARKUP_MARK;
-use super::solution::{StateFile, VELOCITY, field_shape};
+use super::solution::StateFile;
 use crate::error::Result;
 use crate::formats::hdf5::{cannot_write, reserve};
 
@@ -66,9 +67,13 @@ impl Xdmf {
     fn grid(&self, state: usize, time: f64) -> String {
         let file = StateFile::holding(state as u64).name();
         let fields = self.fields.iter().map(|field| {
-            let (kind, bytes) = if field == VELOCITY { ("Vector", 4) } else { ("Scalar", 8) };
+            let (kind, number, bytes) = match Storage::of(field) {
+                Storage::Number => ("Scalar", "Float", 8),
+                Storage::Vector => ("Vector", "Float", 4),
+                Storage::Label => ("Scalar", "Int", 4),
+            };
             let array = format!("steps/{state}/{field}");
-            attribute(field, kind, data_item("Float", bytes, &field_shape(field, self.cells), &file, &array))
+            attribute(field, kind, data_item(number, bytes, &field_shape(field, self.cells), &file, &array))
         });
         let (mesh, fields) = (&self.mesh, fields.collect::<String>());
         format!(

@@ -6,12 +6,14 @@ use super::{Observer, observations};
 use crate::case::{Case, OutputField, Time};
 use crate::error::{Error, Result};
 use crate::flow::{Flow, Properties, Saved};
-use crate::kernels::sums::tabulate;
 use crate::mesh::{Mesh, SlabOrder};
-use crate::output::{Checkpoint, Folder, Grid, History, RateFile, RateTable, Rates, Solution, Summary};
+use crate::output::{
+    Checkpoint, FaceGrid, Folder, Grid, History, MeshFile, RateFile, RateTable, Rates, Solution, Summary,
+};
 use crate::parallel::Comm;
-use crate::simulation::history::Level;
+use crate::simulation::fields::{self, Fields};
 use crate::simulation::record::Record;
+use crate::transport::Allocation;
 
 /// In a checkpoint: the rows of the history, the states of the solution, and the step of the last of those.
 const WRITTEN: &str = "written";
@@ -24,24 +26,12 @@ pub struct InFolder<'a> {
     order: SlabOrder,
     history: Option<History>,
     budget: Option<RateFile>,
+    allocation: Option<RateFile>,
     solution: Option<Solution>,
     last_state: Option<u64>,
     fingerprint: Option<u64>,
     /// Whether the folder's earlier results are gone or carried on, so that its summary is this run's.
     has_begun: bool,
-}
-
-fn name(field: &OutputField) -> &'static str {
-    match field {
-        OutputField::Pressure => "pressure",
-        OutputField::Velocity => "velocity",
-        OutputField::Head => "head",
-        OutputField::Flux => "flux",
-        OutputField::Age => "age",
-        OutputField::TimeToExit => "time_to_exit",
-        OutputField::Origin => "origin",
-        OutputField::Destination => "destination",
-    }
 }
 
 impl<'a> InFolder<'a> {
@@ -56,6 +46,7 @@ impl<'a> InFolder<'a> {
             order,
             history: None,
             budget: None,
+            allocation: None,
             solution: None,
             last_state: None,
             fingerprint: None,
@@ -64,7 +55,7 @@ impl<'a> InFolder<'a> {
     }
 
     fn fields(&self) -> Vec<&'static str> {
-        self.case.output.fields.iter().map(name).collect()
+        fields::names(self.case)
     }
 
     /// Collective.
@@ -84,7 +75,7 @@ impl<'a> InFolder<'a> {
             has_indices: mesh.deck_size.is_some(),
             cells: &cells,
         };
-        Solution::create(comm, folder, grid, &self.fields(), |file| {
+        let fill = |file: &mut MeshFile| {
             file.points(&mesh.slab_points(comm))?;
             file.connectivity(order.connectivity(comm, mesh, &cells))?;
             file.permeability(&order.to_slab(comm, &properties.permeability, 1))?;
@@ -93,7 +84,10 @@ impl<'a> InFolder<'a> {
             file.input_cell(&input_cells)?;
             mesh.deck_size.map_or(Ok(()), |size| file.indices(size, &input_cells))?;
             file.rank(&order.ranks(comm))
-        })
+        };
+        let faces =
+            || FaceGrid { dimension: mesh.dimension, points: mesh.slab_points(comm), faces: order.faces(comm, mesh) };
+        Solution::create(comm, folder, grid, &self.fields(), fill, faces)
     }
 }
 
@@ -173,6 +167,11 @@ impl Observer for InFolder<'_> {
         if self.solution.is_none() && !self.fields().is_empty() {
             self.solution = Some(self.create_solution(&properties)?);
         }
+        if self.case.output.fields.iter().any(|field| matches!(field, OutputField::Origin | OutputField::Destination)) {
+            // A state that the solution lacks may yet be written, with its rows.
+            let kept = self.solution.as_ref().and_then(Solution::last_time).unwrap_or(flow.time().next_down());
+            self.allocation = Some(RateFile::open(self.comm, folder, RateTable::ALLOCATION, kept)?);
+        }
         record.seconds.output += start.elapsed().as_secs_f64();
         Ok(())
     }
@@ -202,19 +201,17 @@ impl Observer for InFolder<'_> {
     fn add_state(&mut self, flow: &Flow, record: &mut Record) -> Result<()> {
         let is_new = self.last_state != Some(flow.steps());
         let Some(solution) = self.solution.as_mut().filter(|_| is_new) else { return Ok(()) };
-        let (start, comm, case, mesh, order) = (Instant::now(), self.comm, self.case, self.mesh, &self.order);
-        let (datum, pressures) = (flow.datum(), flow.pressures());
-        let level = |cell: usize| Level::new(case, mesh.dimension, datum + pressures[cell], || mesh.centre(cell));
-        let of_field = |field: &OutputField| match field {
-            OutputField::Pressure => order.into_slab(comm, tabulate(mesh.owned, |cell| level(cell).pressure), 1),
-            OutputField::Head => {
-                order.into_slab(comm, tabulate(mesh.owned, |cell| level(cell).head.unwrap_or_default()), 1)
-            }
-            OutputField::Velocity => order.into_slab(comm, flow.velocities().into_flattened(), 3),
-            _ => unreachable!("the reader refuses it"),
-        };
-        let values: Vec<_> = case.output.fields.iter().map(of_field).collect();
-        let named: Vec<_> = case.output.fields.iter().map(name).zip(values.iter().map(Vec::as_slice)).collect();
+        let start = Instant::now();
+        let Fields { values, allocations, has_converged } =
+            Fields::new(self.comm, self.case, self.mesh, &self.order, flow);
+        record.has_unsettled_cycles |= !has_converged;
+        let terms = flow.ledger().terms();
+        let rows = allocations.into_iter().map(|Allocation { from, to, rate }| Rates {
+            names: [from, to].map(|term| terms[term as usize].as_str()),
+            values: vec![rate],
+        });
+        self.allocation.as_mut().map_or(Ok(()), |file| file.append(flow.time(), rows))?;
+        let named: Vec<_> = fields::names(self.case).into_iter().zip(values.iter().map(Vec::as_slice)).collect();
         solution.append(flow.time(), &named)?;
         self.last_state = Some(flow.steps());
         record.seconds.output += start.elapsed().as_secs_f64();
@@ -250,7 +247,7 @@ impl Observer for InFolder<'_> {
 
     fn settle(&mut self) -> Result<()> {
         self.history.as_mut().map_or(Ok(()), History::settle)?;
-        self.budget.as_mut().map_or(Ok(()), RateFile::settle)?;
+        self.budget.iter_mut().chain(&mut self.allocation).try_for_each(RateFile::settle)?;
         self.solution.as_mut().map_or(Ok(()), Solution::settle)
     }
 

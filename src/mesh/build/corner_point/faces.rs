@@ -220,12 +220,16 @@ impl<'a> Column<'a> {
         let is_outward = (side == 1 || side == 2) == self.joints.stacks.is_right_handed;
         for other in overlaps::overlapping(&wall.other, &own).iter().filter(|_| own.top != own.bottom) {
             let vertices = overlaps::overlap(&own, other);
-            let corners: Vec<Point> = vertices.iter().map(|&at| self.position(at)).collect();
+            let mut corners: Vec<Point> = vertices.iter().map(|&at| self.position(at)).collect();
             let Face { area, point } = polygon(&corners);
-            if has_area(area, corners) {
+            if has_area(area, corners.iter().copied()) {
                 let across = other.cell.map(|cell| Across::InputCell(self.index(wall.other_column, cell)));
                 let face = Face { area: scale(area, if is_outward { 1.0 } else { -1.0 }), point };
                 let mut listed = ListedFace::new(side, face, across.unwrap_or(Across::Outside));
+                if !is_outward {
+                    corners.reverse();
+                }
+                listed.set_corners(&corners);
                 let corners: Vec<Point> = vertices.iter().map(|&at| self.position_between_pillars(wall, at)).collect();
                 listed.facing_area = dot(polygon(&corners).area, to_side).abs() / norm(to_side);
                 faces.push(listed);
