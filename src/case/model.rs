@@ -137,6 +137,39 @@ pub enum MeshSource {
         scale: f64,
     },
     Deck(DeckSource),
+    Layers(Box<Layers>),
+}
+
+/// Layers between surfaces, over a 2D box or mesh file.
+#[derive(Clone, Debug)]
+pub struct Layers {
+    /// Of the key `surfaces`.
+    pub origin: Origin,
+    pub plan: MeshSource,
+    /// Elevations, the top first.
+    pub surfaces: Vec<Field>,
+    /// The arrays that the surfaces read, in the place of `Case::columns`. They have a value for each vertex.
+    pub columns: Vec<ColumnSource>,
+    /// The cells across each layer.
+    pub divisions: Vec<u32>,
+}
+
+impl Layers {
+    /// The cells in a column.
+    pub fn levels(&self) -> u64 {
+        self.divisions.iter().copied().map(u64::from).sum()
+    }
+}
+
+impl MeshInput {
+    pub fn layers(&self) -> Option<&Layers> {
+        if let MeshSource::Layers(layers) = &self.source { Some(layers) } else { None }
+    }
+
+    /// The plan of a layered mesh, or else the mesh itself.
+    pub fn plan(&self) -> &MeshSource {
+        self.layers().map_or(&self.source, |layers| &layers.plan)
+    }
 }
 
 /// Moves each vertex of the finished box (size and origin applied).
@@ -440,8 +473,10 @@ pub enum Time {
 #[derive(Clone, Debug)]
 pub struct Stepping {
     pub end: f64,
-    /// The fixed step, or with `tolerance` the first one. `None` only with `tolerance`.
+    /// The fixed step, or with `tolerance` the first one. `None` only with `tolerance` or `step_ends`.
     pub step: Option<f64>,
+    /// Where the steps of `periods` end, in increasing order.
+    pub step_ends: Vec<f64>,
     pub scheme: Scheme,
     /// Adapt the step to this error, relative to the largest pressure change so far.
     pub tolerance: Option<f64>,

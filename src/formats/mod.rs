@@ -20,7 +20,7 @@ mod tests;
 pub mod text;
 mod vtk;
 
-pub use array::{ArrayRequest, Axis, CellArray, Position};
+pub use array::{ArrayRequest, Axis, CellArray, Position, Remarks};
 pub use eclipse::model as deck;
 pub use mesh::{Facet, MeshGroup, MeshSlab};
 pub use raster::Raster;

@@ -123,6 +123,7 @@ pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: FluxScheme
             let scheme = if stepping.scheme == case::Scheme::Bdf2 { "BDF2" } else { "backward Euler" };
             let steps = match (stepping.tolerance, stepping.step) {
                 (None, Some(step)) => format!("steps of {}", duration(step)),
+                (None, None) => "the steps of its periods".into(),
                 (tolerance, _) => format!("steps adapted to an error of {:e}", tolerance.unwrap_or_default()),
             };
             log.item("time", format_args!("to {}, by {scheme} in {steps}", time(case, stepping.end)));

@@ -26,6 +26,8 @@ pub const MESH: Keys = &[
     "refine",
     "thickness",
     "active",
+    "surfaces",
+    "divisions",
 ];
 pub const AXES: Keys = &["x", "y", "z"];
 pub const FLUID: Keys =
@@ -82,7 +84,8 @@ pub const WELL: Keys = &[
 pub const PROBE: Keys = &["name", "at", "observations"];
 pub const ZONE: Keys = &["name", "on", "where"];
 pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
-pub const TIME: Keys = &["end", "step", "start", "steady", "stop_when_steady", "scheme", "tolerance", "max_step"];
+pub const TIME: Keys =
+    &["end", "step", "start", "steady", "stop_when_steady", "periods", "scheme", "tolerance", "max_step"];
 pub const SOLVER: Keys =
     &["flux", "quadrature", "tolerance", "preconditioner", "max_newton_iterations", "max_linear_iterations"];
 pub const OUTPUT: Keys = &["every", "interval", "times", "fields", "units", "checkpoint_every", "checkpoint_interval"];

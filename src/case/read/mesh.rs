@@ -5,7 +5,7 @@ use super::fields::{VariesIn, Wanted};
 use super::values::{Range, Written};
 use super::{Reader, each, keys};
 use crate::case::units::Quantity;
-use crate::case::{Formula, Map, MeshInput, MeshSource, limits};
+use crate::case::{Formula, Layers, Map, MeshInput, MeshSource, limits};
 use crate::error::Result;
 use crate::formats::deck::{DeckSource, GridSize, is_deck};
 use crate::mesh::{BoxSpec, Distortion, Shape};
@@ -23,10 +23,14 @@ const SHAPES: [(&str, Shape); 10] = [
     ("prism", Shape::Wedge),
 ];
 
+/// The most surfaces, and the most cells across one layer.
+const MOST_LEVELS: usize = 100_000;
+
 impl Reader {
     pub(super) fn mesh(&mut self, section: &Section) -> Result<MeshInput> {
         let refine = section.read("refine", |entry| entry.whole(0..=limits::REFINE))?.unwrap_or(0) as u32;
-        let (entry, source) = if let Some((key, entry)) = section.one_of(&["file", "deck"])? {
+        let needs_before_plan = self.dimension_needs.len();
+        let (entry, mut source) = if let Some((key, entry)) = section.one_of(&["file", "deck"])? {
             let of_box = ["cells", "size", "origin", "spacing", "shape", "distortion", "seed", "map"];
             section.refuse(&of_box, format!("it describes a box, so it cannot be given with `{key}`"))?;
             let scale = section.read("unit", |entry| entry.unit(&[Quantity::LENGTH]))?.map_or(1.0, |unit| unit.factor);
@@ -54,6 +58,19 @@ impl Reader {
             self.hexahedral_box = (spec.shape == Shape::Hexahedron && refine == 0).then_some(GridSize { nx, ny, nz });
             (entry, MeshSource::Box { spec, map: section.read("map", |entry| self.map(entry))? })
         };
+        if let Some(surfaces) = section.get("surfaces") {
+            // The keys of a box have spoken of the plan, and all later ones speak of the layers.
+            if let MeshSource::Box { spec, .. } = &source {
+                let misfit =
+                    self.dimension_needs.drain(needs_before_plan..).find(|need| need.dimension != spec.dimension);
+                misfit.map_or(Ok(()), |need| {
+                    Err(need.origin.error(format!("the plan is {}D, {}", spec.dimension, need.message)))
+                })?;
+            }
+            source = MeshSource::Layers(Box::new(self.layers(section, &surfaces, source, refine)?));
+        } else {
+            section.refuse(&["divisions"], "it divides the layers between `surfaces`; add those, or remove it")?;
+        }
         let thickness = section.read("thickness", |entry| {
             self.needs_dimension(2, entry, "and only a 2D mesh takes a thickness; remove it");
             entry.number(Quantity::LENGTH, Range::Positive)
@@ -61,6 +78,33 @@ impl Reader {
         let wanted = Wanted::new(Quantity::NUMBER, Range::Any, VariesIn::Space);
         let active = section.read("active", |entry| self.field(entry, wanted))?;
         Ok(MeshInput { origin: entry.origin(), source, refine, thickness: thickness.unwrap_or(1.0), active })
+    }
+
+    fn layers(&mut self, section: &Section, entry: &Entry, plan: MeshSource, refine: u32) -> Result<Layers> {
+        section.refuse(&["thickness"], "the `surfaces` give the thickness; remove it")?;
+        if matches!(plan, MeshSource::Deck(_) | MeshSource::Box { spec: BoxSpec { dimension: 3, .. }, .. }) {
+            return Err(entry.error("layers need a 2D plan, and this mesh is 3D; give a 2D mesh, or remove this"));
+        }
+        let items =
+            entry.list(2..=MOST_LEVELS, "a list of at least two elevations, the top first, as [50, \"0.01 * x\"]")?;
+        let surfaces =
+            each(&items, |item| self.field(item, Wanted::new(Quantity::LENGTH, Range::Any, VariesIn::Space)))?;
+        let count = surfaces.len() - 1;
+        let divisions = section.read("divisions", |entry| {
+            let items = match entry.is_list() {
+                true => entry.list(count..=count, &format!("a number of cells for each layer, {count} in all"))?,
+                false => vec![entry.clone(); count],
+            };
+            each(&items, |item| Ok(item.whole(1..=MOST_LEVELS as u64)? as u32))
+        })?;
+        let (columns, divisions) = (std::mem::take(&mut self.columns), divisions.unwrap_or(vec![1; count]));
+        let layers = Layers { origin: entry.origin(), plan, surfaces, columns, divisions };
+        if let MeshSource::Box { spec: BoxSpec { cells: [nx, ny, _], shape: Shape::Quadrilateral, .. }, .. } =
+            layers.plan
+        {
+            self.hexahedral_box = (refine == 0).then_some(GridSize { nx, ny, nz: layers.levels() });
+        }
+        Ok(layers)
     }
 
     fn box_spec(&mut self, section: &Section) -> Result<BoxSpec> {

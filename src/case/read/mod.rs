@@ -103,7 +103,8 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let time = reader.time(&time)?;
     let has_gravity = fluid.get("gravity").is_some();
     let (fluid, groundwater) = reader.fluid(&fluid, rock::is_groundwater(&rock, &regions, reader.deck.is_some())?)?;
-    let axes = rock::axes(&rock, reader.deck.clone().map_or(Axes::Global, Axes::Layers))?;
+    let has_layers = reader.deck.clone().or(mesh.layers().map(|layers| layers.origin.clone()));
+    let axes = rock::axes(&rock, has_layers.map_or(Axes::Global, Axes::Layers))?;
     let (rock, regions) = reader.rocks(&rock, &regions, &fluid)?;
     let exact = exact.map(|section| reader.exact(&section)).transpose()?;
     let initial = reader.initial(&initial, has_gravity, exact.is_some())?;

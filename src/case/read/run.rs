@@ -17,26 +17,56 @@ fn tolerance(entry: &Entry) -> Result<f64> {
     entry.number(Quantity::NUMBER, Range::Tolerance)
 }
 
+/// From a list of `[length, steps, growth]`, in which each step is `growth` times as long as the one before.
+fn step_ends(entry: &Entry) -> Result<Vec<f64>> {
+    const MOST_STEPS: u64 = 10_000_000;
+    let mut ends: Vec<f64> = Vec::new();
+    for period in entry.list(1..=usize::MAX, "a list of periods, as [[\"30 day\", 10, 1.2]]")? {
+        let items = period.list(2..=3, "[length, steps] or [length, steps, growth]")?;
+        let (start, length) = (ends.last().copied().unwrap_or(0.0), items[0].number(Quantity::TIME, Range::Positive)?);
+        let steps = items[1].whole(1..=MOST_STEPS - ends.len() as u64)?;
+        let rate = items.get(2).map_or(Ok(1.0), |growth| growth.number(Quantity::NUMBER, Range::Positive))?.ln();
+        let reach = |step: u64| if rate == 0.0 { step as f64 } else { (rate * step as f64).exp_m1() };
+        for step in 1..=steps {
+            let (before, end) = (ends.last().copied().unwrap_or(0.0), start + length * (reach(step) / reach(steps)));
+            if !end.is_finite() {
+                return Err(period.error("its steps differ too much in length; bring the growth closer to 1"));
+            }
+            ends.extend((end > before).then_some(end));
+        }
+    }
+    Ok(ends)
+}
+
 impl Reader {
     pub(super) fn time(&mut self, section: &Section) -> Result<Time> {
         self.start =
             section.read("start", |entry| entry.date()?.ok_or_else(|| entry.expected("a date, as 2020-01-01")))?;
         if section.read("steady", Entry::flag)? == Some(true) {
-            let of_steps = ["end", "step", "scheme", "tolerance", "max_step", "stop_when_steady"];
+            let of_steps = ["end", "step", "scheme", "tolerance", "max_step", "stop_when_steady", "periods"];
             section.refuse(&of_steps, "a steady run takes no steps; remove this, or `steady`")?;
             return Ok(Time::Steady);
         }
-        let Some(end) = section.get("end") else {
+        let step_ends = section.read("periods", step_ends)?.unwrap_or_default();
+        let Some(end) = section.get("end").or(section.get("periods")) else {
             return Err(section.entry.error("give [time] an `end` and a `step`, or steady = true"));
         };
-        self.end = self.moment(&end, None)?;
+        self.end = match step_ends.last() {
+            Some(&last) if section.get("end").is_none() => last,
+            _ => self.moment(&end, None)?,
+        };
+        if step_ends.last().is_some_and(|&last| self.end > last * (1.0 + ROUND_OFF)) {
+            return Err(end.error("it comes after the last of the `periods`; add a period, or remove it"));
+        }
         if !self.end.is_normal() || self.end < 0.0 {
             return Err(end.error("the run must end after it starts, which is at time 0"));
         }
         let tolerance = section.read("tolerance", tolerance)?;
         if tolerance.is_none() {
             section.refuse(&["max_step"], "it bounds adaptive steps; add `tolerance`, or remove it")?;
-            section.need("step", "\"1 day\"")?;
+            if step_ends.is_empty() {
+                section.need("step", "\"1 day\"")?;
+            }
         }
         let max_step = section.read("max_step", |entry| self.part_of_run(entry, limits::STEPS, "steps"))?;
         let most = if tolerance.is_some() { f64::INFINITY } else { limits::STEPS };
@@ -48,6 +78,7 @@ impl Reader {
         Ok(Time::Transient(Stepping {
             end: self.end,
             step,
+            step_ends,
             scheme: section.read("scheme", |entry| entry.choice(&schemes))?.unwrap_or(Scheme::BackwardEuler),
             tolerance,
             max_step,

@@ -58,7 +58,7 @@ pub fn course(
     let named = |cell: usize| {
         let [i, j, k] = size.position(mesh.input_cells[cell]);
         // A box counts its layers from the bottom.
-        let k = if in_box.is_some() { size.nz - 1 - k } else { k };
+        let k = if in_box.is_some() && !mesh.is_layered() { size.nz - 1 - k } else { k };
         let column = columns.iter().position(|at| (at.i, at.j) == (i, j) && at.layers.contains(&k))?;
         let [a, b] = [4, 5].map(|side| mesh.cell(cell).face_centre(side));
         let (top, bottom) = if a[2] > b[2] { (a, b) } else { (b, a) };

@@ -6,6 +6,7 @@ mod fans;
 pub mod from_file;
 mod general;
 mod hanging;
+mod layered;
 pub mod refine;
 mod tags;
 mod weld;

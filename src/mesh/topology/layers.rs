@@ -20,6 +20,8 @@ pub enum Layering {
     LastAxis,
     /// The same, and the first axis of the layer follows the cell's first reference axis instead of x.
     CornerPoint,
+    /// The same as `LastAxis`, in layers over a plan. A polyhedron's first two sides are its bottom and its top.
+    Surfaces,
 }
 
 /// `None` for a vector of no length.
@@ -42,6 +44,16 @@ fn mean_edges(shape: Shape, corners: &[Point]) -> [Point; 3] {
 }
 
 impl Piece {
+    /// Whether the cells are upright prisms between surfaces, numbered by level from the top.
+    pub fn is_layered(&self) -> bool {
+        self.layering == Layering::Surfaces
+    }
+
+    /// In a mesh that [`Self::is_layered`]. The other faces are walls.
+    pub fn is_top_or_bottom(&self, cell: usize, face: usize) -> bool {
+        self.side(cell, face) / 2 == if self.shape(cell) == Shape::Hexahedron { 2 } else { 0 }
+    }
+
     /// A unit normal of the surface halfway between a cell's top and bottom.
     fn layer_normal(&self, cell: usize) -> Option<Point> {
         let (shape, up) = (self.shape(cell), self.dimension - 1);
@@ -62,6 +74,10 @@ impl Piece {
                 let corners = Some(true_corners(&ring).collect::<Vec<_>>()).filter(|corners| corners.len() == 4)?;
                 let [first, second, z] = mean_edges(Shape::Quadrilateral, &corners);
                 most_upright([cross(z, first), cross(second, z)].into_iter(), up)
+            }
+            Shape::Polyhedron if self.is_layered() => {
+                let ends = self.face_areas(cell).enumerate().filter(|&(face, _)| self.is_top_or_bottom(cell, face));
+                unit(ends.fold([0.0; 3], |sum, (_, area)| add_scaled(sum, area, area[2].signum())))
             }
             Shape::Polyhedron => most_upright(self.prism_axes(cell).into_iter(), up),
             Shape::Triangle | Shape::Tetrahedron | Shape::Pyramid => None,

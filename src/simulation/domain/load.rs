@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::Domain;
 use super::columns::{Columns, Place};
-use super::{deck, memory};
+use super::{deck, layers, memory};
 use crate::case::{Case, Field, MeshSource};
 use crate::error::Result;
 use crate::flow::{Inactive, Legend, Rocks};
@@ -14,10 +14,10 @@ use crate::output::Seconds;
 use crate::parallel::Comm;
 use crate::simulation::words::counted;
 
-/// Collective. This rank's slab of the input's cells.
+/// Collective. This rank's slab of the input's cells, or of the plan's if there are layers.
 fn slab(comm: &Comm, case: &Case, legend: &mut Legend, notes: &mut Vec<String>) -> Result<Piece> {
     let origin = &case.mesh.origin;
-    match &case.mesh.source {
+    match case.mesh.plan() {
         MeshSource::Box { spec, map } => {
             memory::require_box(comm, case, spec)?;
             let apply = map.as_ref().map(|map| |point| map.apply(point));
@@ -28,19 +28,27 @@ fn slab(comm: &Comm, case: &Case, legend: &mut Legend, notes: &mut Vec<String>) 
         MeshSource::File { path, scale } => {
             let mut slab = read_mesh(comm, path).map_err(|error| error.within(origin))?;
             let piece = Piece::from_slab(comm, &mut slab, *scale).map_err(|error| in_mesh(case, error))?;
-            case.check_dimension(piece.dimension)?;
+            if case.mesh.layers().is_none() {
+                case.check_dimension(piece.dimension)?;
+            }
             notes.append(&mut slab.notes);
             legend.groups = slab.groups;
             Ok(piece)
         }
+        MeshSource::Layers(_) => unreachable!("a plan has no layers"),
     }
 }
 
+/// Whether the cells of the mesh or its plan may touch without sharing their faces.
+fn may_not_conform(case: &Case) -> bool {
+    !matches!(case.mesh.plan(), MeshSource::Box { map: None, .. } | MeshSource::Deck(_))
+}
+
 fn in_mesh(case: &Case, error: crate::Error) -> crate::Error {
-    match &case.mesh.source {
+    match case.mesh.plan() {
         MeshSource::File { path, .. } => error.within(path.display()),
         MeshSource::Deck(source) => error.within(source),
-        MeshSource::Box { .. } => error,
+        MeshSource::Box { .. } | MeshSource::Layers(_) => error,
     }
     .within(&case.mesh.origin)
 }
@@ -111,6 +119,15 @@ impl Domain {
         let (start, mut seconds, mut legend, mut notes) =
             (Instant::now(), Seconds::default(), Legend::default(), Vec::new());
         let mut piece = slab(comm, case, &mut legend, &mut notes)?;
+        let mut defects = Vec::new();
+        if let Some(source) = case.mesh.layers() {
+            let plan = piece;
+            (piece, defects) = layers::cells(comm, case, source, &plan, &mut legend, &mut notes)?;
+            if may_not_conform(case) {
+                let conforms = Mesh::new(comm, plan.partition(comm)).and_then(|plan| plan.check_conforming(comm));
+                conforms.map_err(|error| in_mesh(case, error))?;
+            }
+        }
         notes.extend(case.notes(piece.dimension).into_iter().map(String::from));
         let input_cells = piece.deck_size.map_or(piece.total_cells, |size| size.cells());
         let place = if legend.deck.is_some() { Place::Partition { input_cells } } else { Place::Slab };
@@ -122,6 +139,7 @@ impl Domain {
 
         let rocks = Rocks::new(case, &legend)?;
         let mut in_use = rocks.regions_in_use(comm, &piece);
+        layers::check(comm, case, &rocks, &piece, &defects)?;
         let flat = piece.drop_flat_cells(comm).map_err(|error| in_mesh(case, error))?;
         notes.extend((flat > 0).then(|| format!("left out {} of no volume", counted(flat, "cell"))));
         drop_inactive(comm, (case, &rocks), case.mesh.active.as_ref(), &mut piece, &mut notes)?;
@@ -155,7 +173,7 @@ impl Domain {
         check_rock_is_complete(comm, case, &rocks, &piece)?;
 
         let mut mesh = Mesh::new(comm, piece).map_err(|error| in_mesh(case, error))?;
-        if !matches!(case.mesh.source, MeshSource::Box { map: None, .. } | MeshSource::Deck(_)) {
+        if may_not_conform(case) && case.mesh.layers().is_none() {
             mesh.check_conforming(comm).map_err(|error| in_mesh(case, error))?;
         }
         warnings.extend(unconnected_parts(comm, case, &mesh));

@@ -52,9 +52,14 @@ fn refined(cells: u64, shape: Shape, times: u32) -> f64 {
 pub fn require_box(comm: &Comm, case: &Case, spec: &BoxSpec) -> Result<()> {
     let cells = spec.total_cells();
     match case.mesh.active {
-        Some(_) => require(comm, case, cells as f64, BYTES_OF_SLAB),
+        Some(_) => require_slabs(comm, case, cells as f64),
         None => require(comm, case, refined(cells, spec.shape, case.mesh.refine), first_guess(case, spec.shape)),
     }
+}
+
+/// Collective. Refuses so many cells if not even their slabs can fit.
+pub fn require_slabs(comm: &Comm, case: &Case, cells: f64) -> Result<()> {
+    require(comm, case, cells, BYTES_OF_SLAB)
 }
 
 /// Collective. Refuses a mesh that cannot fit once it is split so many times more.

@@ -2,6 +2,7 @@
 
 mod columns;
 pub mod deck;
+mod layers;
 mod load;
 pub mod memory;
 

@@ -1,6 +1,6 @@
 //! The length of each time step.
 //!
-//! Steps land on the end, on output times and wherever a schedule changes. Fixed steps otherwise keep to the multiples
+//! Steps land on the end, on output times, on the steps of `periods` and wherever a schedule changes. Fixed steps otherwise keep to the multiples
 //! of their length. Adapted ones are the first step times a power of 2^¼, so that round-off, and with it the number
 //! of ranks, has no say in them.
 
@@ -158,7 +158,14 @@ impl<'a> Clock<'a> {
     /// The fixed step, or the first of the adapted ones.
     fn base(&self) -> f64 {
         let Stepping { step, end, max_step, .. } = *self.stepping;
-        step.unwrap_or(FIRST * end).min(max_step.unwrap_or(f64::INFINITY))
+        // With `periods` alone, a step goes to the next landing.
+        let default = if self.stepping.tolerance.is_some() { FIRST * end } else { end };
+        step.unwrap_or(default).min(max_step.unwrap_or(f64::INFINITY))
+    }
+
+    /// The same, but no longer than the present step of `periods`.
+    fn usual(&self) -> f64 {
+        self.period_step().map_or(self.base(), |[start, end]| self.base().min(end - start))
     }
 
     fn wanted(&self) -> f64 {
@@ -186,7 +193,16 @@ impl<'a> Clock<'a> {
     fn landing(&self) -> f64 {
         let change = self.pending_changes().first().map(|change| change.time);
         let stop = change.filter(|&change| is_after(self.stepping.end, change)).unwrap_or(self.stepping.end);
-        self.output_after(self.reading.time).filter(|&output| output < stop - self.slack(stop)).unwrap_or(stop)
+        let earlier =
+            |stop: f64, time: Option<f64>| time.filter(|&time| time < stop - self.slack(stop)).unwrap_or(stop);
+        earlier(earlier(stop, self.output_after(self.reading.time)), self.period_step().map(|[_, end]| end))
+    }
+
+    /// The start and the end of the step of `periods` that the present time lies in.
+    fn period_step(&self) -> Option<[f64; 2]> {
+        let (ends, time) = (&self.stepping.step_ends, self.reading.time);
+        let next = ends.partition_point(|&end| end <= time + self.slack(time));
+        Some([next.checked_sub(1).map_or(0.0, |last| ends[last]), *ends.get(next)?])
     }
 
     /// The step to try next.
@@ -247,7 +263,7 @@ impl<'a> Clock<'a> {
     }
 
     fn shortest(&self) -> f64 {
-        (SLIVER * self.base()).max(1e-10 * self.reading.time)
+        (SLIVER * self.usual()).max(1e-10 * self.reading.time)
     }
 
     /// The shortest step that an error estimate may ask for. The first moments of any change look inexact beside the
@@ -266,7 +282,7 @@ impl<'a> Clock<'a> {
         }
         let doubled = 2.0 * self.wanted();
         let wanted = match (self.stepping.tolerance, error) {
-            (None, _) if doubled >= self.base() => 0.0,
+            (None, _) if doubled >= self.usual() => 0.0,
             (None, _) => doubled,
             (Some(_), None) => self.wanted(),
             (Some(_), Some(error)) => self.on_ladder(self.fitting(step, error).max(self.finest()).min(doubled)),

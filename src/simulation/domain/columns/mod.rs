@@ -3,6 +3,7 @@
 mod positions;
 mod raster;
 mod values;
+pub mod vertices;
 
 use std::ops::Range;
 
@@ -41,11 +42,31 @@ struct Array<'a> {
 
 /// `None` for a column that no file holds.
 fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSource) -> Option<ArrayRequest<'a>> {
-    let (box_cells, cells_per_box_cell) = match &case.mesh.source {
+    let cells = if let Place::Partition { input_cells } = place { input_cells } else { piece.total_cells };
+    match source.kind {
+        ColumnKind::MeshArray { .. } if case.mesh.layers().is_some() => plan_request(case, source, cells),
+        _ => request_for(&case.mesh.source, source, cells, piece.dimension, case.mesh.refine),
+    }
+}
+
+/// For a value a column, if the mesh has layers, and these many `cells` in all.
+fn plan_request<'a>(case: &'a Case, source: &'a ColumnSource, cells: u64) -> Option<ArrayRequest<'a>> {
+    let layers = case.mesh.layers()?;
+    request_for(&layers.plan, source, cells / layers.levels(), 3, 0)
+}
+
+fn request_for<'a>(
+    mesh: &'a MeshSource,
+    source: &'a ColumnSource,
+    cells: u64,
+    dimension: usize,
+    refine: u32,
+) -> Option<ArrayRequest<'a>> {
+    let (box_cells, cells_per_box_cell) = match mesh {
         MeshSource::Box { spec, .. } => (Some(spec.counts()), spec.cells_in_one()),
-        MeshSource::File { .. } | MeshSource::Deck(_) => (None, 1),
+        MeshSource::File { .. } | MeshSource::Deck(_) | MeshSource::Layers(_) => (None, 1),
     };
-    let (path, name, column, component, layers) = match (&source.kind, &case.mesh.source) {
+    let (path, name, column, component, layers) = match (&source.kind, mesh) {
         (ColumnKind::File { path, name, layers, column, component }, _) => match column {
             Some(TextColumn::Name(title)) => (path, Some(title), None, *component, *layers),
             Some(TextColumn::Index(index)) => (path, name.as_ref(), Some(*index), *component, *layers),
@@ -64,11 +85,11 @@ fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSo
         component,
         layers,
         by_position: source.by_position,
-        dimension: piece.dimension,
-        cells: if let Place::Partition { input_cells } = place { input_cells } else { piece.total_cells },
+        dimension,
+        cells,
         box_cells,
         cells_per_box_cell,
-        refine: case.mesh.refine,
+        refine,
     })
 }
 
@@ -76,6 +97,20 @@ fn request<'a>(case: &'a Case, piece: &Piece, place: Place, source: &'a ColumnSo
 fn sample_raster(comm: &Comm, case: &Case, request: &ArrayRequest, piece: &Piece) -> Result<Option<CellArray>> {
     let Some(raster) = Raster::open(comm, request)? else { return Ok(None) };
     raster::sample(comm, case, request, raster, &tabulate(piece.count(), |cell| piece.centre(cell))).map(Some)
+}
+
+/// Collective. A value for each cell. In layers a file may instead have one for each column, and `request` then says so.
+fn read_listed<'a>(
+    comm: &Comm,
+    case: &'a Case,
+    source: &'a ColumnSource,
+    request: &mut ArrayRequest<'a>,
+) -> Result<CellArray> {
+    read_array(comm, request).or_else(|error| {
+        let of_file = matches!(source.kind, ColumnKind::File { .. });
+        *request = plan_request(case, source, request.cells).filter(|_| of_file).ok_or_else(|| error.clone())?;
+        read_array(comm, request).ok().filter(|array| array.components == 1).ok_or(error)
+    })
 }
 
 /// Refuses an array with more components than its field takes.
@@ -103,17 +138,23 @@ impl<'a> Array<'a> {
     /// Collective. Reads an array, and holds it against what its field takes. It has no columns yet.
     fn read(
         comm: &Comm,
-        case: &Case,
+        case: &'a Case,
         source: &'a ColumnSource,
-        request: ArrayRequest<'a>,
+        mut request: ArrayRequest<'a>,
         piece: &Piece,
         place: Place,
     ) -> Result<Self> {
         let within = |error: crate::Error| error.within(&source.origin);
         let sampled = sample_raster(comm, case, &request, piece).map_err(within)?;
         let is_raster = sampled.is_some();
-        let mut read = sampled.map_or_else(|| read_array(comm, &request), Ok).map_err(within)?;
-        let slab = matches!(place, Place::Slab).then_some(piece);
+        let mut read = sampled.map_or_else(|| read_listed(comm, case, source, &mut request), Ok).map_err(within)?;
+        let slab = (matches!(place, Place::Slab) && request.cells == piece.total_cells).then_some(piece);
+        if request.cells < piece.total_cells && case.mesh.layers().is_some() && !read.remarks.positions.is_empty() {
+            return Err(source.origin.error(
+                "a table's coordinates do not place the values of columns. Give a raster or, if the rows are in the \
+                 order of the plan's cells, add by_position = false",
+            ));
+        }
         let warnings = positions::place(comm, case, &request, slab, &mut read).map_err(within)?;
         let mut conversion = values::convert(comm, case, source, &request, &mut read)?;
         conversion.warnings.extend(warnings);
@@ -169,7 +210,9 @@ impl<'a> Array<'a> {
         let values = std::mem::take(&mut self.read.values);
         let slabs = Slabs::new(comm, self.request.cells_after(self.read.remarks.refinements));
         let children = slabs.total() / self.request.cells;
-        let place = |cell: usize| piece.input_cells[cell] * children + piece.serials[cell] % children;
+        // An array of the plan repeats in each level.
+        let place =
+            |cell: usize| piece.input_cells[cell] % self.request.cells * children + piece.serials[cell] % children;
         let route = Route::new(comm, (0..piece.count()).map(|cell| slabs.owner(place(cell))));
         let (asked, first) = (route.send(place), slabs.mine().start);
         for (k, &column) in self.columns.iter().enumerate() {
@@ -208,6 +251,7 @@ impl<'a> Columns<'a> {
             array.columns = std::iter::once(column).chain(components[column].clone()).collect();
             match (place, array.read.remarks.refinements) {
                 _ if array.is_raster => array.fill_slab(piece),
+                (Place::Slab, 0) if array.request.cells < piece.total_cells => array.fill_children(comm, piece),
                 (Place::Slab, 0) => array.fill_slab(piece),
                 (Place::Slab, _) => {
                     array.columns.iter().for_each(|&column| piece.columns[column] = vec![f64::NAN; piece.count()])
