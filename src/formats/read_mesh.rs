@@ -8,6 +8,7 @@ use super::mesh::sink::{Description, Element, NONE, Sink};
 use super::mesh::{Facet, MeshGroup, MeshSlab, Wanted, nodes, repeats};
 use super::stream::deal::{Shares, Stream, Streams, deal};
 use super::stream::source::{Content, Source, in_file};
+use super::vtk::Readers;
 use super::{gmsh, vtk};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Route, Slabs, available_memory};
@@ -24,8 +25,8 @@ pub(super) fn parse(source: &Source, wanted: Wanted, memory: f64, streams: &mut 
     let mut sink = Sink::new(streams, memory);
     match source.content()? {
         Content::Gmsh => gmsh::parse(source, wanted, &mut sink)?,
-        Content::Vtu => vtk::parse(&vtk::xml_pieces(source)?, wanted, &mut sink)?,
-        Content::Hdf5 => vtk::parse(&vtk::hdf_pieces(source)?, wanted, &mut sink)?,
+        Content::Vtu => vtk::parse(&vtk::xml_pieces(source)?, Readers(None), wanted, &mut sink)?,
+        Content::Hdf5 => vtk::parse(&vtk::hdf_pieces(source, Readers(None))?, Readers(None), wanted, &mut sink)?,
         _ if source.extension() == "geo" => {
             return Err(Error::input("this is Gmsh's geometry, not a mesh; make one with `gmsh -2` or `gmsh -3`"));
         }
@@ -34,10 +35,22 @@ pub(super) fn parse(source: &Source, wanted: Wanted, memory: f64, streams: &mut 
     sink.finish()
 }
 
-/// Collective.
+/// Collective. All ranks read a VTKHDF file, where they can, and the root any other.
 fn deal_file(comm: &Comm, path: &Path, wanted: Wanted) -> Result<(Description, Shares)> {
     let memory = available_memory(comm) * comm.size() as f64;
-    deal(comm, |streams| parse(&Source::file(path)?, wanted, memory, streams))
+    let can_be_shared = |_: &mut Streams| {
+        let source = Source::file(path)?;
+        let is_hdf5 = comm.size() > 1 && source.content()? == Content::Hdf5;
+        Ok(is_hdf5 && vtk::can_be_shared(&vtk::hdf_pieces(&source, Readers(None))?, comm.size()))
+    };
+    if !deal(comm, can_be_shared)?.0 {
+        return deal(comm, |streams| parse(&Source::file(path)?, wanted, memory, streams));
+    }
+    let (readers, mut streams) = (Readers(Some(comm)), Streams::new(None));
+    let pieces = comm.agree(Source::file(path).and_then(|source| vtk::hdf_pieces(&source, readers)))?;
+    let mut sink = Sink::new(&mut streams, comm.min(memory));
+    vtk::parse(&pieces, readers, wanted, &mut sink)?;
+    Ok((sink.finish()?, streams.into_shares(comm)))
 }
 
 /// Collective. This rank's slab of the elements of a dimension.

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::formats::stream::deal::{Stream, Streams};
+use crate::parallel::Comm;
 
 /// Fills the unused corners of an element, and stands for a place that was not found.
 pub const NONE: u64 = u64::MAX;
@@ -229,6 +230,32 @@ impl<'a, 'b> Sink<'a, 'b> {
         let tag = within_limit(self.found.tags.len(), "combinations of groups")?;
         self.known_tags.insert(groups, tag);
         Ok(tag)
+    }
+
+    pub fn forget_groups(&mut self) {
+        self.known_tags.retain(|groups, _| groups.is_empty());
+        self.found.tags.truncate(1);
+        self.found.labels.clear();
+    }
+
+    /// Collective. Where each rank has taken a run of the nodes and of the elements, makes these the parts of one file.
+    /// `tags` has the new tag for each of this rank's.
+    pub fn unite(&mut self, comm: &Comm, tags: &[u32]) {
+        let [faces, face_nodes, cell_faces] =
+            [self.faces, self.face_nodes, self.cell_faces].map(|own| comm.sum_before(own));
+        self.streams.kept(Stream::CellFaces).iter_mut().for_each(|face| *face += faces);
+        self.streams.kept(Stream::FaceSpans).iter_mut().for_each(|node| *node += face_nodes);
+        for stream in (1..=3).filter_map(Stream::of_elements) {
+            for element in bytemuck::cast_slice_mut::<u64, Element>(self.streams.kept(stream)) {
+                element.tag = tags[element.tag as usize];
+                if let Some(span) = element.span() {
+                    element.nodes = Element::spanning(cell_faces + span.start as u64..cell_faces + span.end as u64);
+                }
+            }
+        }
+        (self.found.nodes, self.found.first_node) = (comm.sum(self.found.nodes), Some(0));
+        self.found.dimension = comm.max(self.found.dimension as u32) as usize;
+        self.curved = self.curved.map(|is_curved| comm.any(is_curved));
     }
 
     pub fn finish(mut self) -> Result<Description> {

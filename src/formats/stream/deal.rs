@@ -1,7 +1,7 @@
 //! The root parses a file, and deals what it finds to the ranks in blocks, so that no rank holds all of it.
 //!
 //! A parser appends 64-bit words to [`Streams`], and knows nothing of ranks. Block `b` of a stream goes to
-//! rank `b mod size`. Once the length is known, each rank fetches the words that it needs.
+//! rank `b mod size`. Where all ranks parse, each keeps its own run of the stream. Once the length is known, each rank fetches the words that it needs.
 
 use std::ops::Range;
 
@@ -75,6 +75,26 @@ impl<'a> Streams<'a> {
         self.pending[Stream::Values as usize].len() as u64
     }
 
+    /// A stream's words, if all are kept.
+    pub fn kept(&mut self, stream: Stream) -> &mut [u64] {
+        &mut self.pending[stream as usize]
+    }
+
+    /// Collective. For streams of which every rank has kept a run.
+    pub fn into_shares(self, comm: &Comm) -> Shares {
+        let lengths = comm.all_gather(self.pending.each_ref().map(|words| words.len() as u64));
+        let mut words = self.pending;
+        Shares(std::array::from_fn(|stream| {
+            let mut total = 0;
+            let mut ends: Vec<u64> = lengths.iter().map(|lengths| lengths[stream]).collect();
+            for end in &mut ends {
+                total += *end;
+                *end = total;
+            }
+            Dealt { words: std::mem::take(&mut words[stream]), total, ends: Some(ends) }
+        }))
+    }
+
     #[cold]
     fn send(&mut self, stream: usize) {
         let Some(comm) = self.comm else { return };
@@ -107,6 +127,8 @@ impl<'a> Streams<'a> {
 pub struct Dealt {
     words: Vec<u64>,
     pub total: u64,
+    /// Where each rank's run ends, unless they have blocks in turn.
+    ends: Option<Vec<u64>>,
 }
 
 /// This rank's share of every stream.
@@ -139,11 +161,21 @@ pub fn deal<T: Serialize + DeserializeOwned>(
     let found = serde_json::from_slice(&comm.broadcast(0, &text)).map_err(lost)?;
     let mut totals = words.each_ref().map(|words| words.len() as u64);
     comm.sum_each(&mut totals);
-    let share = |stream: usize| Dealt { words: std::mem::take(&mut words[stream]), total: totals[stream] };
+    let share = |stream: usize| Dealt { words: std::mem::take(&mut words[stream]), total: totals[stream], ends: None };
     Ok((found, Shares(std::array::from_fn(share))))
 }
 
 impl Dealt {
+    /// Who holds a word, at which place, and how many words follow it there without a break, itself included.
+    fn locate(ends: Option<&[u64]>, ranks: u64, word: u64) -> (usize, usize, u64) {
+        let Some(ends) = ends else {
+            let block = word / BLOCK;
+            return ((block % ranks) as usize, (block / ranks * BLOCK + word % BLOCK) as usize, BLOCK - word % BLOCK);
+        };
+        let rank = ends.partition_point(|&end| end <= word);
+        (rank, (word - rank.checked_sub(1).map_or(0, |before| ends[before])) as usize, ends[rank] - word)
+    }
+
     /// Collective. The words of the `wanted` ranges, one range after another.
     pub fn fetch(self, comm: &Comm, wanted: impl IntoIterator<Item = Range<u64>>) -> Vec<u64> {
         let mut ranges: Vec<Range<u64>> = Vec::new();
@@ -158,12 +190,15 @@ impl Dealt {
             return self.words;
         }
         let count = ranges.iter().map(|range| (range.end - range.start) as usize).sum();
-        // Each piece lies in one block: its holder, its place there, and its length.
+        // Each piece lies with one holder: that rank, its place there, and its length.
+        let ends = self.ends.as_deref();
         let pieces = || {
-            ranges.iter().filter(|range| !range.is_empty()).flat_map(|range| {
-                (range.start / BLOCK..range.end.div_ceil(BLOCK)).map(move |block| {
-                    let (start, end) = (range.start.max(block * BLOCK), range.end.min((block + 1) * BLOCK));
-                    ((block % size) as usize, (block / size * BLOCK + start % BLOCK) as usize, (end - start) as usize)
+            ranges.iter().cloned().flat_map(|mut rest| {
+                std::iter::from_fn(move || {
+                    let (rank, place, most) = (!rest.is_empty()).then(|| Self::locate(ends, size, rest.start))?;
+                    let length = most.min(rest.end - rest.start);
+                    rest.start += length;
+                    Some((rank, place, length as usize))
                 })
             })
         };

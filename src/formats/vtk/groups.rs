@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::GHOSTS;
+use super::readers::Readers;
 use super::values::{DataArray, Piece, Values};
 use crate::error::Result;
 use crate::formats::mesh::sink::{Label, Sink};
@@ -35,7 +36,7 @@ pub struct Groups {
 
 impl Groups {
     /// Finds the arrays that can serve.
-    pub fn survey(pieces: &[Piece], notes: &mut Vec<String>) -> Result<Self> {
+    pub fn survey(pieces: &[Piece], readers: Readers, notes: &mut Vec<String>) -> Result<Self> {
         let is_integer =
             |name: &String| pieces.iter().all(|piece| piece.cell_array(name).is_some_and(|a| a.is_integer));
         let fits = |piece: &Piece, name: &String| {
@@ -44,15 +45,16 @@ impl Groups {
                 .is_some_and(|array| array.components == 1 && (array.is_integer || is_whole(piece, array)))
         };
         let names = pieces.iter().take(1).flat_map(|piece| &piece.cell_data).map(|array| &array.name);
-        let mut names: Vec<_> =
-            names.filter(|name| !IGNORED.contains(&name.as_str()) && pieces.iter().all(|p| fits(p, name))).collect();
+        let mut names: Vec<_> = names
+            .filter(|name| !IGNORED.contains(&name.as_str()) && readers.all(pieces.iter().all(|p| fits(p, name))))
+            .collect();
         // Arrays of integers are meant as labels, so they go first wherever there is a choice.
         names.sort_by_key(|name| !is_integer(name));
         let cells: u64 = pieces.iter().map(|piece| piece.cell_count).sum();
         let (mut kept, mut dropped) = (Vec::new(), Vec::new());
         for name in names {
             let array = std::slice::from_ref(name);
-            match if kept.len() < MOST_ARRAYS { distinct_rows(pieces, array, MOST_VALUES)? } else { None } {
+            match if kept.len() < MOST_ARRAYS { distinct_rows(pieces, readers, array, MOST_VALUES)? } else { None } {
                 Some(count) if cells <= 32 || count as u64 != cells => kept.push((count, name.clone())),
                 _ => dropped.push(name.clone()),
             }
@@ -61,7 +63,9 @@ impl Groups {
         kept.dedup();
         let mut arrays: Vec<String> = kept.iter().map(|(_, name)| name.clone()).collect();
         let bound = |arrays: usize| kept[..arrays].iter().fold(1, |product, (count, _)| count.saturating_mul(product));
-        while bound(arrays.len()) > MOST_COMBINATIONS && distinct_rows(pieces, &arrays, MOST_COMBINATIONS)?.is_none() {
+        while bound(arrays.len()) > MOST_COMBINATIONS
+            && distinct_rows(pieces, readers, &arrays, MOST_COMBINATIONS)?.is_none()
+        {
             dropped.extend(arrays.pop());
         }
         dropped.retain(is_integer);
@@ -88,10 +92,26 @@ impl Groups {
         }
         next_row(columns, &mut self.row)?;
         self.row.push(dimension as i64);
-        if let Some(&tag) = self.tags.get(&self.row) {
-            return Ok(tag);
+        self.tags.get(&self.row).copied().map_or_else(|| self.new_tag(sink), Ok)
+    }
+
+    /// Starts the sink's groups again from what all readers have found, so that they are those of one reader of the
+    /// whole. Returns the new tag for each old one.
+    pub fn unite(&mut self, readers: Readers, sink: &mut Sink) -> Result<Vec<u32>> {
+        let mut own: Vec<(Vec<i64>, u32)> = self.tags.drain().collect();
+        own.sort_unstable_by_key(|(_, tag)| *tag);
+        self.groups.clear();
+        sink.forget_groups();
+        for row in readers.distinct(own.iter().map(|(row, _)| row.clone()).collect(), self.arrays.len() + 1) {
+            self.row = row;
+            self.new_tag(sink)?;
         }
-        let mut groups = Vec::new();
+        Ok(std::iter::once(0).chain(own.iter().map(|(row, _)| self.tags[row])).collect())
+    }
+
+    /// For the present row.
+    fn new_tag(&mut self, sink: &mut Sink) -> Result<u32> {
+        let (dimension, mut groups) = (self.row[self.arrays.len()] as usize, Vec::new());
         for (array, (name, &value)) in self.arrays.iter().zip(&self.row).enumerate() {
             let group = match self.groups.get(&(dimension, array, value)) {
                 Some(&group) => group,
@@ -113,7 +133,7 @@ impl Groups {
 fn is_whole(piece: &Piece, array: &DataArray) -> bool {
     let is_label = |value: f64| value.fract() == 0.0 && value.abs() <= LARGEST_LABEL;
     array.values().is_ok_and(|mut values| {
-        (0..piece.cell_count).all(|_| values.number().is_ok_and(is_label)) && values.finish().is_ok()
+        piece.window.cells.clone().all(|_| values.number().is_ok_and(is_label)) && values.finish().is_ok()
     })
 }
 
@@ -126,12 +146,12 @@ fn next_row(columns: &mut [Values], row: &mut Vec<i64>) -> Result<()> {
     columns.iter_mut().try_for_each(|column| column.number().map(|value| row.push(value as i64)))
 }
 
-/// How many combinations the values of `arrays` make, unless there are more than `most`.
-fn distinct_rows(pieces: &[Piece], arrays: &[String], most: usize) -> Result<Option<usize>> {
+/// The combinations of the values of `arrays` that this rank reads, unless there are more than `most`.
+fn own_rows(pieces: &[Piece], arrays: &[String], most: usize) -> Result<Option<Vec<Vec<i64>>>> {
     let (mut rows, mut row) = (FxHashSet::default(), Vec::new());
     for piece in pieces {
         let mut columns = open(piece, arrays)?;
-        for _ in 0..piece.cell_count {
+        for _ in piece.window.cells.clone() {
             next_row(&mut columns, &mut row)?;
             if !rows.contains(&row) && rows.insert(row.clone()) && rows.len() > most {
                 return Ok(None);
@@ -139,5 +159,12 @@ fn distinct_rows(pieces: &[Piece], arrays: &[String], most: usize) -> Result<Opt
         }
         columns.into_iter().try_for_each(Values::finish)?;
     }
-    Ok(Some(rows.len()))
+    Ok(Some(rows.into_iter().collect()))
+}
+
+/// How many such combinations all readers find, unless there are more than `most`.
+fn distinct_rows(pieces: &[Piece], readers: Readers, arrays: &[String], most: usize) -> Result<Option<usize>> {
+    let rows = readers.agree(own_rows(pieces, arrays, most))?;
+    let are_few = readers.all(rows.is_some());
+    Ok(rows.filter(|_| are_few).map(|rows| readers.distinct(rows, arrays.len()).len()).filter(|&count| count <= most))
 }

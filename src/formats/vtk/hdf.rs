@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::values::{Chunks, DataArray, FaceArrays, Piece};
+use super::readers::Readers;
+use super::values::{Chunks, DataArray, FaceArrays, Piece, Window};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::{Array, Reader};
 use crate::formats::hdf5::{CHUNK, open};
@@ -95,7 +96,7 @@ impl Grid {
 }
 
 /// The parts that have cells.
-pub fn hdf_pieces(source: &Source) -> Result<Vec<Piece>> {
+pub fn hdf_pieces(source: &Source, readers: Readers) -> Result<Vec<Piece>> {
     let file = Rc::new(open(source)?);
     let is_grid = file.text_attribute("VTKHDF", "Type").is_none_or(|kind| kind == "UnstructuredGrid");
     if !is_grid || !file.has("VTKHDF") {
@@ -116,29 +117,44 @@ pub fn hdf_pieces(source: &Source) -> Result<Vec<Piece>> {
         points: start("FaceConnectivityOffsets")?,
         list: start("PolyhedronToFaceIdOffsets")?,
     };
-    let mut pieces = Vec::new();
-    for part in first_part..first_part + parts {
-        let (point_count, cell_count) = (grid.entry("NumberOfPoints", part)?, grid.entry("NumberOfCells", part)?);
+    let counts = |part: u64| Ok([grid.entry("NumberOfPoints", part)?, grid.entry("NumberOfCells", part)?]);
+    let counts = (first_part..first_part + parts).map(counts).collect::<Result<Vec<_>>>()?;
+    let [all_points, all_cells] = [0, 1].map(|which| {
+        counts.iter().filter(|[_, cells]| *cells > 0).map(|counts| counts[which]).fold(0, u64::saturating_add)
+    });
+    let (mut pieces, mut points_before) = (Vec::new(), 0);
+    for (part, [point_count, cell_count]) in (first_part..).zip(counts) {
         let ids = grid.entry("NumberOfConnectivityIds", part)?;
         if (point + point_count).max(cell + cell_count).max((id + ids) / 1000) > MOST_ITEMS {
             return Err(Error::input(format!("the grid has more points or cells than the limit of {MOST_ITEMS}")));
         }
+        let (points, cells) =
+            (readers.share(points_before, point_count, all_points), readers.share(cell, cell_count, all_cells));
+        // Each part's offsets open with a 0.
+        let offsets = first_cell + cell + part;
+        let offset = |at: u64| match at {
+            0 => Ok(0),
+            _ if at == cell_count => Ok(ids),
+            _ => grid.entry("Offsets", offsets + at),
+        };
+        let (first_id, end_id, count) = (offset(cells.start)?, offset(cells.end)?, cells.end - cells.start);
         let cell_array = |name: String| {
             let first = grid.of_step(&format!("CellDataOffsets/{name}"))?.unwrap_or(first_cell);
-            Ok(grid.rows(&format!("CellData/{name}"), first + cell, cell_count))
+            Ok(grid.rows(&format!("CellData/{name}"), first + cell + cells.start, count))
         };
         pieces.push(Piece {
             point_count,
             cell_count,
-            points: grid.rows("Points", point, point_count),
-            connectivity: grid.rows("Connectivity", id, ids),
-            // Each part's offsets open with a 0.
-            offsets: grid.rows("Offsets", first_cell + cell + part + 1, cell_count),
-            types: grid.rows("Types", first_cell + cell, cell_count),
+            points: grid.rows("Points", point + points.start, points.end - points.start),
+            connectivity: grid.rows("Connectivity", id + first_id, end_id.saturating_sub(first_id)),
+            offsets: grid.rows("Offsets", offsets + cells.start + 1, count),
+            types: grid.rows("Types", first_cell + cell + cells.start, count),
             faces: grid.faces(part, first_cell + cell, cell_count, &mut next_faces)?,
             cell_data: grid.file.members("VTKHDF/CellData").into_iter().map(cell_array).collect::<Result<_>>()?,
             point_data: grid.file.members("VTKHDF/PointData"),
+            window: Window { points, cells, first_offset: first_id },
         });
+        points_before += if cell_count > 0 { point_count } else { 0 };
         (point, cell, id) = (point + point_count, cell + cell_count, id + ids);
     }
     pieces.retain(|piece| piece.cell_count > 0);

@@ -5,6 +5,7 @@ mod encoded;
 mod groups;
 mod hdf;
 mod polyhedra;
+mod readers;
 mod solution;
 mod tags;
 mod values;
@@ -14,6 +15,8 @@ use components::component_order;
 use groups::Groups;
 pub use hdf::hdf_pieces;
 use polyhedra::{MOST_CORNERS, Polyhedra, prism};
+pub use readers::Readers;
+use rustc_hash::FxHashMap;
 pub use solution::own_array;
 use values::{DataArray, Piece};
 pub use xml::xml_pieces;
@@ -68,25 +71,33 @@ fn kind_of(code: u64, count: u64) -> Result<Option<Kind>, String> {
     Ok(Some(kind))
 }
 
-pub fn parse(pieces: &[Piece], wanted: Wanted, sink: &mut Sink) -> Result<()> {
-    pieces.iter().try_for_each(|piece| sink.expect(piece.point_count, piece.cell_count))?;
+pub fn parse(pieces: &[Piece], readers: Readers, wanted: Wanted, sink: &mut Sink) -> Result<()> {
+    readers.agree(pieces.iter().try_for_each(|piece| sink.expect(piece.point_count, piece.cell_count)))?;
     let mut groups = match wanted {
-        Wanted::Mesh => Groups::survey(pieces, &mut sink.found.notes)?,
+        Wanted::Mesh => Groups::survey(pieces, readers, &mut sink.found.notes)?,
         Wanted::Array(name) => {
-            array(pieces, name, sink)?;
+            readers.agree(array(pieces, name, sink))?;
             Groups::default()
         }
     };
-    let (mut first_point, mut first_cell, mut shares_points) = (0, 0, false);
-    for piece in pieces {
+    let (mut first_point, mut first_cell, mut seen) = (0, 0, Seen::default());
+    readers.agree(pieces.iter().try_for_each(|piece| {
         if let Wanted::Mesh = wanted {
             points(piece, first_point, sink)?;
         }
-        shares_points |= cells(piece, first_point, first_cell, &mut groups, sink)?;
+        cells(piece, first_point, first_cell, (&mut groups, &mut seen), sink)?;
         (first_point, first_cell) = (first_point + piece.point_count, first_cell + piece.cell_count);
+        Ok(())
+    }))?;
+    if let Some(comm) = readers.0 {
+        let tags = groups.unite(readers, sink)?;
+        sink.unite(comm, &tags);
+    }
+    if readers.any(seen.left_out) {
+        sink.found.notes.push("left out the cells that vtkGhostType marks as duplicate or hidden".into());
     }
     // Finite element programs often give each cell points of its own.
-    sink.found.repeats_nodes = pieces.len() > 1 || !shares_points;
+    sink.found.repeats_nodes = pieces.len() > 1 || !readers.any(seen.is_shared[sink.found.dimension]);
     Ok(())
 }
 
@@ -96,31 +107,32 @@ fn points(piece: &Piece, first: u64, sink: &mut Sink) -> Result<()> {
     if components != 2 && components != 3 {
         return Err(values.error(format!("a point has {components} coordinates; set NumberOfComponents=\"3\"")));
     }
-    for point in 0..piece.point_count {
+    for point in piece.window.points.clone() {
         sink.node_number(first + point);
         sink.position([values.number()?, values.number()?, if components == 3 { values.number()? } else { 0.0 }]);
     }
     values.finish()
 }
 
-/// Finds out whether two cells of the highest dimension have a point in common.
-struct Sharing {
-    /// For each dimension, a bit for each point that a cell has used.
-    used: [Vec<u64>; 4],
+/// What the cells so far have shown.
+#[derive(Default)]
+struct Seen {
+    /// For each dimension, a bit for each point that a cell has used, and whether two have a point in common.
+    used: [FxHashMap<u64, u64>; 4],
     is_shared: [bool; 4],
+    left_out: bool,
 }
 
-impl Sharing {
+impl Seen {
     #[inline]
     fn add_cell(&mut self, dimension: usize, points: &[u64]) {
         let used = &mut self.used[dimension];
         if self.is_shared[dimension] {
             return;
         }
-        let place = |&point: &u64| ((point / 64) as usize, 1 << (point % 64));
-        used.resize(points.iter().map(|point| place(point).0 + 1).fold(used.len(), usize::max), 0);
-        self.is_shared[dimension] = points.iter().map(place).any(|(word, bit)| used[word] & bit != 0);
-        points.iter().map(place).for_each(|(word, bit)| used[word] |= bit);
+        let bits = || points.iter().map(|point| (point / 64, 1 << (point % 64)));
+        self.is_shared[dimension] = bits().any(|(word, bit)| used.get(&word).is_some_and(|word| word & bit != 0));
+        bits().for_each(|(word, bit)| *used.entry(word).or_default() |= bit);
     }
 }
 
@@ -137,16 +149,20 @@ fn faces_of(code: u64, nodes: &[u64], listed: Vec<u64>, sink: &mut Sink) -> Resu
     })
 }
 
-/// Returns whether two cells have a point in common.
-fn cells(piece: &Piece, first_point: u64, first_cell: u64, groups: &mut Groups, sink: &mut Sink) -> Result<bool> {
+fn cells(
+    piece: &Piece,
+    first_point: u64,
+    first_cell: u64,
+    (groups, seen): (&mut Groups, &mut Seen),
+    sink: &mut Sink,
+) -> Result<()> {
     let (mut types, mut offsets) = (piece.types.values()?, piece.offsets.values()?);
     let mut connectivity = piece.connectivity.values()?;
     let mut ghosts = piece.cell_array(GHOSTS).map(DataArray::values).transpose()?;
     let mut labels = groups.open(piece)?;
     let mut polyhedra = if has_polyhedra(piece)? { Polyhedra::open(piece, first_point, sink)? } else { None };
-    let (mut end, mut nodes, mut sharing) =
-        (0, Vec::new(), Sharing { used: Default::default(), is_shared: [false; 4] });
-    for cell in first_cell..first_cell + piece.cell_count {
+    let (mut end, mut nodes) = (piece.window.first_offset, Vec::new());
+    for cell in piece.window.cells.clone().map(|cell| first_cell + cell) {
         let in_cell = |error: Error| error.within(format_args!("cell {cell}"));
         let (code, mut count) = (types.index()?, offsets.run_from(&mut end)?);
         nodes.clear();
@@ -164,12 +180,9 @@ fn cells(piece: &Piece, first_point: u64, first_cell: u64, groups: &mut Groups, 
         let tag = groups.next_tag(&mut labels, kind.map_or(0, Kind::dimension), sink)?;
         let is_left_out = ghosts.as_mut().map_or(Ok(0), |ghosts| ghosts.index())? & LEFT_OUT != 0;
         let Some(kind) = kind else { continue };
-        sharing.add_cell(kind.dimension(), &nodes);
+        seen.add_cell(kind.dimension(), &nodes);
         if is_left_out {
-            const NOTE: &str = "left out the cells that vtkGhostType marks as duplicate or hidden";
-            if sink.found.notes.iter().all(|note| note != NOTE) {
-                sink.found.notes.push(NOTE.into());
-            }
+            seen.left_out = true;
             continue;
         } else if kind.corners() == 0 {
             let faces = faces_of(code, &nodes, listed.unwrap_or_default(), sink).map_err(in_cell)?;
@@ -184,8 +197,7 @@ fn cells(piece: &Piece, first_point: u64, first_cell: u64, groups: &mut Groups, 
         }
         sink.element(kind, count as usize, corners, cell, tag);
     }
-    [types, offsets, connectivity].into_iter().chain(ghosts).try_for_each(|values| values.finish())?;
-    Ok(sharing.is_shared[sink.found.dimension])
+    [types, offsets, connectivity].into_iter().chain(ghosts).try_for_each(|values| values.finish())
 }
 
 /// A piece without polyhedra may have arrays of faces that are empty.
@@ -197,6 +209,14 @@ fn has_polyhedra(piece: &Piece) -> Result<bool> {
         }
     }
     Ok(false)
+}
+
+/// Whether all ranks can read their own shares. Each must have enough cells to see whether those share points, and the
+/// faces of polyhedra are numbered through the whole grid.
+pub fn can_be_shared(pieces: &[Piece], ranks: usize) -> bool {
+    const FEWEST_CELLS: u64 = 500;
+    let cells: u64 = pieces.iter().map(|piece| piece.cell_count).sum();
+    cells >= FEWEST_CELLS * ranks as u64 && pieces.iter().all(|piece| piece.faces.is_none())
 }
 
 /// The cell array that the user means.
@@ -220,7 +240,7 @@ fn array(pieces: &[Piece], name: Option<&str>, sink: &mut Sink) -> Result<()> {
             return Err(values.error("its components differ from piece to piece".into()));
         }
         (sink.found.components, sink.found.order) = (array.components, order);
-        for _ in 0..piece.cell_count * array.components {
+        for _ in 0..(piece.window.cells.end - piece.window.cells.start) * array.components {
             sink.streams.push_number(Stream::Values, values.number()?);
         }
         values.finish()?;

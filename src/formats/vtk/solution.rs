@@ -4,7 +4,7 @@
 //! comes once for each child.
 
 use super::values::DataArray;
-use super::{find_array, hdf_pieces};
+use super::{Readers, find_array, hdf_pieces};
 use crate::error::{Error, Result};
 use crate::formats::array::{ArrayRequest, Layout};
 use crate::formats::stream::deal::{Stream, Streams};
@@ -22,7 +22,7 @@ fn children(inputs: &DataArray, cells: u64) -> Result<u64> {
 
 /// `None` for a VTKHDF file of another program.
 pub fn own_array(source: &Source, request: &ArrayRequest, streams: &mut Streams) -> Result<Option<Layout>> {
-    let pieces = hdf_pieces(source)?;
+    let pieces = hdf_pieces(source, Readers(None))?;
     let [piece] = &pieces[..] else { return Ok(None) };
     let Some(inputs) = piece.cell_array("input_cell") else { return Ok(None) };
     let (array, cells) = (find_array(piece, request.name.or(request.solution_array))?, piece.cell_count);

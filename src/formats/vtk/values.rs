@@ -1,6 +1,7 @@
 //! The arrays of a VTK grid, which are read from start to end and never held.
 
 use std::fmt::Display;
+use std::ops::Range;
 use std::rc::Rc;
 
 use crate::error::{Error, Result};
@@ -31,6 +32,7 @@ pub struct DataArray {
 pub struct Piece {
     pub point_count: u64,
     pub cell_count: u64,
+    pub window: Window,
     pub points: DataArray,
     pub connectivity: DataArray,
     /// Where each cell's points end.
@@ -39,6 +41,14 @@ pub struct Piece {
     pub faces: Option<FaceArrays>,
     pub cell_data: Vec<DataArray>,
     pub point_data: Vec<String>,
+}
+
+/// The points and the cells of a piece that this rank reads. Its arrays have only these.
+pub struct Window {
+    pub points: Range<u64>,
+    pub cells: Range<u64>,
+    /// Where the points of the first of those cells start.
+    pub first_offset: u64,
 }
 
 /// The faces of polyhedra.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::encoded::{Ascii, Binary, Compressor, Storage};
 use super::tags::{Tag, cut, next_tag, skip_comment};
-use super::values::{Chunks, DataArray, FaceArrays, Piece};
+use super::values::{Chunks, DataArray, FaceArrays, Piece, Window};
 use crate::error::{Error, Result};
 use crate::formats::mesh::sink::MOST_ITEMS;
 use crate::formats::stream::binary::{Class, Scalar};
@@ -171,6 +171,7 @@ impl Structure {
         Ok(Some(Piece {
             point_count,
             cell_count,
+            window: Window { points: 0..point_count, cells: 0..cell_count, first_offset: 0 },
             points: within("points").next().cloned().ok_or_else(|| lacks("points"))?,
             connectivity: of_cells("connectivity")?,
             offsets: of_cells("offsets")?,
