@@ -57,3 +57,21 @@ fn a_field_is_a_function_of_the_seed_and_the_position() {
     let correlation = whole.iter().zip(&other).map(|(a, b)| a.ln() * b.ln()).sum::<f64>() / 500.0;
     assert!(correlation.abs() < 0.15, "{correlation}");
 }
+
+#[test]
+fn the_sum_on_a_lattice_gives_the_same_field() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for (dimension, axis, counts) in [(3, 0, [300, 3, 2]), (3, 2, [5, 7, 9]), (2, 1, [19, 21, 1])] {
+        let sampler =
+            LogNormal { variance: 4.0, range: [90.0, 60.0, 5.0], smoothness: 0.5, seed: 3 }.sampler(dimension);
+        let point = |at: u32| [at % counts[0], at / counts[0] % counts[1], at / counts[0] / counts[1]];
+        let mut points: Vec<[f64; 3]> =
+            (0..counts.iter().product()).map(|at| point(at).map(|step| 4e6 + 7.3 * f64::from(step))).collect();
+        random.shuffle(&mut points);
+        let (mut whole, mut part) = (vec![0.0; points.len()], vec![0.0; 100]);
+        sampler.fill_lattice(axis, &points, &mut whole);
+        sampler.fill_lattice(axis, &points[..100], &mut part);
+        assert_eq!(part, whole[..100]);
+        assert!(points.iter().zip(whole).all(|(&point, value)| (value / sampler.at(point) - 1.0).abs() < 3e-5));
+    }
+}

@@ -11,8 +11,20 @@ use crate::case::{Case, ColumnKind, ColumnSource, MeshSource, TextColumn};
 use crate::error::Result;
 use crate::formats::{ArrayRequest, CellArray, Raster, read_array};
 use crate::kernels::sums::tabulate;
-use crate::mesh::Piece;
+use crate::mesh::{Distortion, Piece};
 use crate::parallel::{Comm, Route, Slabs};
+
+/// The longest axis of a box whose centres form a lattice, if a log-normal field is to be summed along it. That changes
+/// the field's sixth digit, so a small box, which it would save little time, keeps the sum that any mesh has.
+fn lattice_axis(case: &Case, cells: u64) -> Option<usize> {
+    const SMALL: u64 = 1 << 15;
+    /// Fewer rows do not repay the work that they share.
+    const FEWEST_ROWS: u64 = 16;
+    let MeshSource::Box { spec, map: None } = &case.mesh.source else { return None };
+    let axis = (0..spec.dimension).rev().max_by_key(|&axis| spec.cells[axis])?;
+    let rows = spec.cells[..spec.dimension].iter().product::<u64>() / spec.cells[axis];
+    (spec.distortion == Distortion::None && cells > SMALL && rows >= FEWEST_ROWS).then_some(axis)
+}
 
 /// Which cells a piece has when the arrays are read for it.
 #[derive(Clone, Copy)]
@@ -310,7 +322,11 @@ impl<'a> Columns<'a> {
         for (column, source) in self.case.columns.iter().enumerate() {
             if let ColumnKind::LogNormal(field) = &source.kind {
                 let centres = centres.get_or_insert_with(|| tabulate(piece.count(), |cell| piece.centre(cell)));
-                field.sampler(piece.dimension).fill(centres, &mut piece.columns[column]);
+                let sampler = field.sampler(piece.dimension);
+                match lattice_axis(self.case, piece.total_cells) {
+                    Some(axis) => sampler.fill_lattice(axis, centres, &mut piece.columns[column]),
+                    None => sampler.fill(centres, &mut piece.columns[column]),
+                }
             }
         }
     }
