@@ -83,6 +83,16 @@ pub fn vectorise_within() {
     };
 }
 
+/// Repeats a block with a constant counter, which the compiler cannot be trusted to do for triangular loops. It would also
+/// vectorise a short loop over SIMD groups across those groups.
+macro_rules! unrolled {
+    ($counter:ident in [$($value:literal)*] $body:block) => {$({
+        let $counter: usize = $value;
+        $body
+    })*};
+}
+pub(crate) use unrolled;
+
 /// Asks the processor to fetch `*place`, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(place: *const T) {

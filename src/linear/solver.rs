@@ -10,7 +10,7 @@ use super::matrix::operator::{Operator, power_of_two};
 use super::matrix::sliced::Sliced;
 use super::precondition::factors::{Factors, POOL};
 use super::precondition::guided::{Guided, guide_sums};
-use super::precondition::{Jacobi, Precondition};
+use super::precondition::{Jacobi, Precondition, Slowness};
 use crate::error::Result;
 use crate::kernels::lanes::{Lanes, Real, Vector};
 use crate::kernels::sums::largest;
@@ -36,6 +36,21 @@ pub struct Guide {
     pub couplings: Couplings,
     /// Its row sums less those of the matrix. They stay the same when those change.
     pub extra_sums: Vec<f64>,
+    /// Whether most rows are much like the matrix's, so that light smoothing is worth a try.
+    pub is_close: bool,
+}
+
+/// A [`Guide`] in its working precision.
+struct SlicedGuide<T> {
+    couplings: Sliced<T>,
+    extra_sums: Vec<f64>,
+    is_close: bool,
+}
+
+impl<T> SlicedGuide<T> {
+    fn new(couplings: Sliced<T>, (extra_sums, is_close): (Vec<f64>, bool)) -> Self {
+        Self { couplings, extra_sums, is_close }
+    }
 }
 
 /// When a solve is done: `|b - A x|_2 <= norm` and `|sum(b - A x)| <= sum`, for the matrix as it is stored.
@@ -78,7 +93,8 @@ impl Solver {
     pub fn new(couplings: Couplings, guide: Option<Guide>, row_sums: &[f64], settings: Settings) -> Result<Solver> {
         let Couplings { halo, stored, .. } = couplings;
         debug_assert_eq!(matches!(stored, Stored::Single(_)), settings.precision == Precision::Single);
-        let (guide, extra_sums) = guide.map(|guide| (guide.couplings.stored, guide.extra_sums)).unzip();
+        let (guide, extra_sums) =
+            guide.map(|guide| (guide.couplings.stored, (guide.extra_sums, guide.is_close))).unzip();
         Ok(Self(match (stored, guide) {
             (Stored::Single(chunks), None) => {
                 Either::Single(Typed::new(assemble(chunks, halo), None, row_sums, settings)?)
@@ -87,11 +103,11 @@ impl Solver {
                 Either::Double(Typed::new(assemble(chunks, halo), None, row_sums, settings)?)
             }
             (Stored::Single(chunks), Some(Stored::Single(guide))) => {
-                let guide = extra_sums.map(|sums| (assemble(guide, halo.clone()), sums));
+                let guide = extra_sums.map(|rest| SlicedGuide::new(assemble(guide, halo.clone()), rest));
                 Either::Single(Typed::new(assemble(chunks, halo), guide, row_sums, settings)?)
             }
             (Stored::Double(chunks), Some(Stored::Double(guide))) => {
-                let guide = extra_sums.map(|sums| (assemble(guide, halo.clone()), sums));
+                let guide = extra_sums.map(|rest| SlicedGuide::new(assemble(guide, halo.clone()), rest));
                 Either::Double(Typed::new(assemble(chunks, halo), guide, row_sums, settings)?)
             }
             _ => unreachable!("a guide has the precision of its matrix"),
@@ -177,22 +193,17 @@ fn krylov<T: Real>(operator: &Operator<T>, cycle: usize) -> Box<dyn Krylov<T>> {
 }
 
 impl<T: Real> Typed<T> {
-    fn new(
-        couplings: Sliced<T>,
-        guide: Option<(Sliced<T>, Vec<f64>)>,
-        row_sums: &[f64],
-        settings: Settings,
-    ) -> Result<Self> {
+    fn new(couplings: Sliced<T>, guide: Option<SlicedGuide<T>>, row_sums: &[f64], settings: Settings) -> Result<Self> {
         let guide = guide.filter(|_| settings.preconditioner != Preconditioner::Jacobi);
         // Smoothing with incomplete factors is not sure to be definite, as conjugate gradients need.
         let operator = Operator::new(couplings, row_sums, settings.symmetric && guide.is_none())?;
         let cycle = if guide.is_some() { GUIDED_CYCLE } else { CYCLE };
         let preconditioner = match guide {
             None => precondition(&operator, settings.preconditioner)?,
-            Some((couplings, extra_sums)) => {
+            Some(SlicedGuide { couplings, extra_sums, is_close }) => {
                 let guide = Operator::new(couplings, &guide_sums(row_sums.iter().copied(), &extra_sums), true)?;
                 let of_guide = precondition(&guide, settings.preconditioner)?;
-                Box::new(Guided::new(&operator, guide, extra_sums, of_guide))
+                Box::new(Guided::new(&operator, guide, extra_sums, of_guide, is_close))
             }
         };
         Ok(Self {
@@ -313,7 +324,7 @@ impl<T: Real> Typed<T> {
             let passed = self.krylov.pass(&self.operator, &mut *self.preconditioner, &mut self.x, pass);
             iterations += passed.iterations;
             if passed.iterations >= GUIDED_CYCLE {
-                self.preconditioner.strengthen();
+                self.preconditioner.strengthen(Slowness::Grinding);
             }
             [rr, sum, rs] = self.operator.residual(b, factor, &mut self.x, &mut self.r);
             // A pass that believes in a gain which the true residual does not show has reached round-off.

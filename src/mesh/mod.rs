@@ -23,6 +23,7 @@ pub use geometry::shape::Shape;
 pub use geometry::vector;
 pub use geometry::vector::Point;
 pub use search::locate::{Crossing, Located};
+pub use topology::face_table::FaceTable;
 pub use topology::faces::FaceIndex;
 pub use topology::local::Mesh;
 pub use topology::neighbours::Incidence;

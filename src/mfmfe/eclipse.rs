@@ -5,7 +5,7 @@
 
 use super::tensor::{self, Tensor};
 use crate::mesh::vector::{dot, norm, sub};
-use crate::mesh::{FaceIndex, Mesh};
+use crate::mesh::{Cell, FaceIndex, Mesh, Point};
 
 /// A face that is edge-on to `d` still has a finite resistance.
 const LEAST_COSINE: f64 = 1e-9;
@@ -16,18 +16,35 @@ pub fn along_axes(mesh: &Mesh, cell: usize, permeability: &Tensor) -> [f64; 3] {
     axes.map(|axis| dot(axis, tensor::apply(permeability, axis)))
 }
 
-/// `t` between a cell and one of its faces, in m³.
-pub fn half_transmissibility(mesh: &Mesh, face: FaceIndex, permeability: &Tensor) -> f64 {
-    let (cell, side) = (face.cell(), mesh.side(face.cell(), face.face()));
-    let area = match mesh.neighbour(cell, face.face()).map(|other| other as usize).filter(|_| side / 2 == 2) {
-        Some(other) if mesh.input_cells[other] < mesh.input_cells[cell] => mesh.cell(other).face_area_vector(side ^ 1),
-        Some(_) => mesh.cell(cell).face_area_vector(side),
-        None => mesh.face(face).area,
-    };
-    let to_side = sub(mesh.whole_face_point(face), mesh.centre(cell));
-    let facing_area = match mesh.listed_faces(cell).get(face.face()) {
-        Some(listed) if listed.facing_area > 0.0 => listed.facing_area,
-        _ => (dot(area, to_side).abs() / norm(to_side)).max(LEAST_COSINE * norm(area)),
-    };
-    along_axes(mesh, cell, permeability)[side / 2] * facing_area / norm(to_side)
+/// What the faces of one cell share.
+pub struct DeckCell {
+    geometry: Cell,
+    centre: Point,
+    along_axes: [f64; 3],
+}
+
+impl DeckCell {
+    pub fn new(mesh: &Mesh, cell: usize, permeability: &Tensor) -> Self {
+        let geometry = mesh.cell(cell);
+        Self { centre: geometry.centre(), geometry, along_axes: along_axes(mesh, cell, permeability) }
+    }
+
+    /// `t` between the cell and one of its faces, in m³.
+    pub fn half_transmissibility(&self, mesh: &Mesh, face: FaceIndex) -> f64 {
+        let (cell, side) = (face.cell(), mesh.side(face.cell(), face.face()));
+        let (listed, to_side) =
+            (mesh.listed_faces(cell).get(face.face()), sub(self.geometry.face_centre(side), self.centre));
+        let facing_area = listed.map(|listed| listed.facing_area).filter(|&area| area > 0.0).unwrap_or_else(|| {
+            let other = mesh.neighbour(cell, face.face()).map(|other| other as usize).filter(|_| side / 2 == 2);
+            let area = match (other, listed) {
+                (Some(other), _) if mesh.input_cells[other] < mesh.input_cells[cell] => {
+                    mesh.cell(other).face_area_vector(side ^ 1)
+                }
+                (None, Some(listed)) => listed.area,
+                _ => self.geometry.face_area_vector(side),
+            };
+            (dot(area, to_side).abs() / norm(to_side)).max(LEAST_COSINE * norm(area))
+        });
+        self.along_axes[side / 2] * facing_area / norm(to_side)
+    }
 }

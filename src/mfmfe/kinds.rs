@@ -4,6 +4,7 @@
 //! of its corners. Any other is *general*. A sound cell's corners and a general cell's matrix both add a positive
 //! energy, so no mode can grow.
 
+use super::bent::{BentCell, is_bent};
 use super::corner::{CornerTerms, edges, pressure_point};
 use super::medium::Medium;
 use super::rule::{Geometry, Rule};
@@ -82,6 +83,11 @@ fn judge(mesh: &Mesh, medium: &Medium, cell: usize) -> Corners {
         Corners::Symmetric
     } else if medium.scheme.rule == Rule::Symmetric {
         if is_rough(mesh, cell) { Corners::Inconsistent } else { Corners::Symmetric }
+    } else if is_bent(mesh, medium, cell) {
+        let bent = BentCell::new(mesh, medium, cell);
+        (0..8).fold(Corners::Symmetric, |worst, corner| {
+            worst.max(judge_corner(&bent.terms(mesh, cell, corner).resistance, 3))
+        })
     } else {
         let corner = |corner| judge_corner(&CornerTerms::new(mesh, medium, cell, corner).resistance, mesh.dimension);
         (0..mesh.shape(cell).vertex_count()).map(corner).max().unwrap_or(Corners::Symmetric)

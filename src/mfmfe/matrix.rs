@@ -119,7 +119,12 @@ impl Method {
                 sums[first..].iter_mut().zip(rows.row_sums).for_each(|(sum, own): (&mut f64, _)| *sum = own - *sum);
                 couplings.push(rows.couplings);
             });
-            Guide { couplings, extra_sums: sums }
+            // Without general cells, there is a guide only because a solve was slow.
+            Guide {
+                couplings,
+                extra_sums: sums,
+                is_close: (1..mesh.total_cells / 2).contains(&self.kinds().general_cells),
+            }
         });
         Matrix { couplings, guide }
     }

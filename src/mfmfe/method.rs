@@ -18,6 +18,7 @@ use super::state::{FluxRun, Outflow, OutflowPart, State};
 use super::two_point::TwoPoint;
 use super::vertex::blocks::Blocks;
 use crate::error::Result;
+use crate::kernels::f64x8::WIDTH;
 use crate::mesh::vector::{dot, norm, scale, sub};
 use crate::mesh::{FaceIndex, Mesh, Point};
 use crate::parallel::Comm;
@@ -130,6 +131,15 @@ impl Method {
         &self.kept.cells
     }
 
+    /// Where each of this rank's kept faces has its pressure.
+    pub fn points_of_kept_faces(&self) -> Vec<Point> {
+        let mut points = vec![[0.0; 3]; self.kept.places.len()];
+        let ports = self.kept.ports.owned_sub_faces().iter().zip(&self.kept.of_port);
+        ports.for_each(|(port, &face)| points[face as usize] = port.point);
+        points.truncate(self.kept.cells.len());
+        points
+    }
+
     /// Collective. From the pressures of this rank's kept faces to [`State::face_pressure`].
     pub fn face_pressures(&self, own: impl Iterator<Item = f64>, into: &mut Vec<f64>) {
         into.clear();
@@ -174,7 +184,7 @@ impl Method {
 
     /// Collective. The exact fluxes of a state, summed by cell and by kept face.
     pub fn outflow(&self, state: State, into: &mut Outflow) {
-        let length = self.owned.div_ceil(rayon::current_num_threads()).max(1 << 11);
+        let length = self.owned.div_ceil(rayon::current_num_threads()).max(1 << 11).next_multiple_of(WIDTH);
         let (mut boundary, mut ports) =
             (share_out(&self.open, &mut into.boundary), share_out(&self.kept.ports, &mut into.ports));
         let sums = into.net[..self.owned].chunks_mut(length).zip(into.gross[..self.owned].chunks_mut(length));

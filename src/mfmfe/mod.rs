@@ -12,13 +12,16 @@
 //!
 //! Start at `corner.rs` for the equation, and at `method.rs` for how the parts are put together.
 
+mod across;
 mod barriers;
+mod bent;
 mod boundary;
 mod connections;
 mod corner;
 pub mod eclipse;
 mod fluxes;
 mod general;
+mod half_conductance;
 mod kept;
 mod kinds;
 mod matrix;
@@ -36,9 +39,9 @@ mod vertex;
 
 pub use barriers::{Barriers, FaceBarrier};
 pub use boundary::{Condition, OpenFaces, SubFace};
-pub use connections::half_conductance;
 pub use corner::{corner_volume, sub_face_area};
 pub use fluxes::{CellFluxes, Fluxes};
+pub use half_conductance::half_conductance;
 pub use kinds::{CellKinds, Suspects};
 pub use matrix::{Matrix, RowSize};
 pub use medium::Medium;

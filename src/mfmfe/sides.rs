@@ -54,6 +54,11 @@ impl<'a> Sides<'a> {
     }
 
     #[inline]
+    pub fn has_barrier(&self, cell: usize) -> bool {
+        self.is_special(cell) && self.mesh.faces(cell).any(|face| self.medium.barriers.get(face).is_some())
+    }
+
+    #[inline]
     pub fn has_closed_barrier(&self, cell: usize) -> bool {
         self.is_special(cell) && self.mesh.faces(cell).any(|face| self.medium.barriers.closes(face))
     }

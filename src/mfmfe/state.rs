@@ -94,7 +94,7 @@ impl ReducedRows {
 
 /// A term of the matrix that is not between two cells. This rank's cells are numbered first, with its ghosts, and then
 /// its kept faces, with theirs. Terms at the same place add up.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, bytemuck::Zeroable)]
 pub struct Entry {
     pub row: u32,
     /// Or [`Entry::ROW_SUM`].

@@ -11,40 +11,29 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::across::{Across, CLOSED, OPEN, Octet, Regular};
 use super::corner::{CornerTerms, rise};
 use super::fluxes::CellFluxes;
 use super::rule::Geometry;
 use super::sides::{Beyond, Sides};
 use super::state::{Linearisation, OutflowPart, ReducedRows, State};
-use crate::kernels::sums::tabulate;
+use crate::kernels::f64x8::{F64x8, WIDTH, by_number};
+use crate::kernels::simd::{self, unrolled};
 use crate::linear::Rows;
 use crate::mesh::{FaceIndex, Shape};
 
 /// An entry of `M` this small beside its diagonal comes from round-off in the vertices.
 const ROUND_OFF: f64 = 1e-10;
 
-/// In place of a neighbour's face: an outer face that is open, or one with no flux in this part.
-const OPEN: u8 = 6;
-const CLOSED: u8 = 7;
-
-/// What lies across each face of a cell: a cell and its face, or else the first sub-face and [`OPEN`].
-#[derive(Clone, Copy)]
-struct Across {
-    index: [u32; 6],
-    face: [u8; 6],
-    /// A bit for each of its corners that is at a diagonal vertex.
-    corners: u8,
-}
-
 pub struct TwoPoint {
     shape: Shape,
     /// A bit for each corner of each face.
     face_corners: [u8; 6],
-    /// The diagonal of `M`, for owned and ghost cells.
-    resistance: Vec<[f64; 3]>,
+    /// The diagonal of `M`, by axis and then by owned or ghost cell.
+    resistance: Vec<Vec<f64>>,
     /// `(s − c)·g` of the faces on the low side of each axis. Empty without gravity.
-    fall: Vec<[f64; 3]>,
-    across: Vec<Across>,
+    fall: Vec<Vec<f64>>,
+    octets: Vec<Octet>,
 }
 
 /// The diagonal of `M`, if a cell is a parallelepiped in which that is all there is at any corner.
@@ -68,9 +57,10 @@ impl TwoPoint {
         if !may_have_some || (0..mesh.count()).into_par_iter().all(|cell| diagonal(sides, cell).is_none()) {
             return (None, vec![true; mesh.owned_points]);
         }
-        let resistance = tabulate(mesh.count(), |cell| diagonal(sides, cell).unwrap_or_default());
+        let resistance =
+            by_number(3, mesh.count(), |cell| diagonal(sides, cell).map(|diagonal| move |axis: usize| diagonal[axis]));
         let mut is_left = vec![false; mesh.points.len()];
-        for cell in (0..mesh.count()).filter(|&cell| resistance[cell] == [0.0; 3]) {
+        for cell in (0..mesh.count()).filter(|&cell| resistance[0][cell] == 0.0) {
             mesh.vertices(cell).iter().for_each(|&vertex| is_left[vertex as usize] = true);
         }
         is_left.truncate(mesh.owned_points);
@@ -80,10 +70,11 @@ impl TwoPoint {
         for (bits, ring) in face_corners.iter_mut().zip(shape.faces()) {
             *bits = ring.iter().map(|corner| 1 << corner).sum();
         }
-        let fall = tabulate(if medium.has_gravity() { mesh.count() } else { 0 }, |cell| {
-            if resistance[cell] == [0.0; 3] { [0.0; 3] } else { CornerTerms::new(mesh, medium, cell, 0).fall }
+        let fall = by_number(if medium.has_gravity() { 3 } else { 0 }, mesh.count(), |cell| {
+            let fall = (resistance[0][cell] != 0.0).then(|| CornerTerms::new(mesh, medium, cell, 0).fall)?;
+            Some(move |axis: usize| fall[axis])
         });
-        let across = tabulate(mesh.owned, |cell| {
+        let across = |cell: usize| {
             let diagonal = mesh.vertices(cell).iter().enumerate().filter(|(_, vertex)| !is_left[**vertex as usize]);
             let mut across =
                 Across { index: [0; 6], face: [CLOSED; 6], corners: diagonal.map(|(corner, _)| 1 << corner).sum() };
@@ -101,8 +92,20 @@ impl TwoPoint {
                 }
             }
             across
+        };
+        let all_corners = face_corners[0] | face_corners[1];
+        let octets = (0..mesh.owned).into_par_iter().step_by(WIDTH).map(|first| {
+            let count = WIDTH.min(mesh.owned - first);
+            let cells: [Across; WIDTH] = std::array::from_fn(|lane| across(first + lane.min(count - 1)));
+            Octet::new(first, &cells[..count], all_corners, mesh.count())
         });
-        (Some(Self { shape, face_corners, resistance, fall, across }), is_left)
+        let octets = octets.collect();
+        (Some(Self { shape, face_corners, resistance, fall, octets }), is_left)
+    }
+
+    #[inline(always)]
+    fn across(&self, cell: usize) -> Across {
+        self.octets[cell / WIDTH].get(cell % WIDTH)
     }
 
     /// How many of a face's sub-faces are in this part.
@@ -127,8 +130,8 @@ impl TwoPoint {
 
     #[inline(always)]
     fn rise(&self, state: &State, cell: usize, face: usize) -> f64 {
-        let Some(fall) = self.fall.get(cell) else { return 0.0 };
-        let fall = if face.is_multiple_of(2) { fall[face / 2] } else { -fall[face / 2] };
+        let Some(fall) = self.fall.get(face / 2) else { return 0.0 };
+        let fall = if face.is_multiple_of(2) { fall[cell] } else { -fall[cell] };
         rise(state.density[cell] * fall, state.compressibility)
     }
 
@@ -139,19 +142,64 @@ impl TwoPoint {
         let drop = (state.pressure[cell] - state.pressure[other])
             + (self.rise(state, cell, face) - self.rise(state, other, back));
         let (here, there) = (state.density[cell], state.density[other]);
-        drop * (here * there) / (self.resistance[cell][face / 2] * there + self.resistance[other][back / 2] * here)
+        drop * (here * there) / (self.resistance[face / 2][cell] * there + self.resistance[back / 2][other] * here)
     }
 
     /// The flux of an open sub-face, and whether it is a leak at its floor.
     fn outer_flux(&self, state: &State, cell: usize, face: usize, sub_face: usize) -> (f64, bool) {
         let drop = |outside: f64| (state.pressure[cell] - outside) + self.rise(state, cell, face);
-        state.conditions[sub_face].two_point_outflow(drop, self.resistance[cell][face / 2] / state.density[cell])
+        state.conditions[sub_face].two_point_outflow(drop, self.resistance[face / 2][cell] / state.density[cell])
     }
 
-    /// It overwrites the sums, so it comes before the other parts.
+    /// As [`Self::rise`], for the cells from `first` on.
+    #[inline(always)]
+    fn rises(&self, state: &State, first: u32, face: usize) -> F64x8 {
+        let Some(fall) = self.fall.get(face / 2) else { return F64x8::ZERO };
+        let fall = if face.is_multiple_of(2) { F64x8::at(fall, first) } else { -F64x8::at(fall, first) };
+        rise(F64x8::at(state.density, first) * fall, state.compressibility)
+    }
+
+    /// The net and the gross outflow of the cells from `first` on. It has the bits of [`Self::inner_flux`].
+    #[inline(always)]
+    fn regular_outflow(&self, state: &State, first: u32, regular: &Regular) -> [F64x8; 2] {
+        let (pressure, here) = (F64x8::at(state.pressure, first), F64x8::at(state.density, first));
+        let (parts, mut net, mut gross) = (self.shape.faces()[0].len() as f64, F64x8::ZERO, F64x8::ZERO);
+        unrolled!(face in [0 1 2 3 4 5] {
+            let (other, resistance) = (regular.firsts[face], &self.resistance[face / 2]);
+            if regular.inner[face] != 0 {
+                let there = F64x8::at(state.density, other);
+                let drop = (pressure - F64x8::at(state.pressure, other))
+                    + (self.rises(state, first, face) - self.rises(state, other, face ^ 1));
+                let resistance = F64x8::at(resistance, first) * there + F64x8::at(resistance, other) * here;
+                let flux = (F64x8::splat(parts) * (drop * (here * there) / resistance)).masked(regular.inner[face]);
+                (net, gross) = (net + flux, gross + flux.abs());
+            }
+        });
+        [net, gross]
+    }
+
+    /// It overwrites the sums, so it comes before the other parts. `part` starts with an [`Octet`].
     pub fn outflow(&self, state: State, part: &mut OutflowPart) {
-        for (at, cell) in part.cells.clone().enumerate() {
-            let (across, mut net, mut gross) = (&self.across[cell], 0.0, 0.0);
+        let cells = part.cells.clone();
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                for first in cells.clone().step_by(WIDTH) {
+                    let Octet::Regular(regular) = &self.octets[first / WIDTH] else {
+                        self.listed_outflow(state, first..cells.end.min(first + WIDTH), part);
+                        continue;
+                    };
+                    let [net, gross] = self.regular_outflow(&state, first as u32, regular);
+                    net.store(&mut part.net[first - cells.start..]);
+                    gross.store(&mut part.gross[first - cells.start..]);
+                }
+            },
+        );
+    }
+
+    fn listed_outflow(&self, state: State, cells: Range<usize>, part: &mut OutflowPart) {
+        for (at, cell) in (cells.start - part.cells.start..).zip(cells) {
+            let (across, mut net, mut gross) = (&self.across(cell), 0.0, 0.0);
             for face in 0..6 {
                 if across.face[face] < OPEN {
                     let flux = self.parts(across, face) * self.inner_flux(&state, cell, face, across);
@@ -170,7 +218,7 @@ impl TwoPoint {
 
     pub fn fluxes(&self, state: State, cells: Range<usize>, into: &mut [CellFluxes]) {
         for (cell, fluxes) in cells.zip(into) {
-            let across = &self.across[cell];
+            let across = &self.across(cell);
             for face in 0..6 {
                 if across.face[face] < OPEN {
                     let flux = self.inner_flux(&state, cell, face, across);
@@ -190,12 +238,12 @@ impl TwoPoint {
         let mut rows = Rows { starts: vec![0], columns: Vec::with_capacity(most), values: Vec::with_capacity(most) };
         let mut row_sums = Vec::with_capacity(cells.len());
         for cell in cells {
-            let (across, mut row, mut length, mut row_sum) = (&self.across[cell], [(0, 0.0); 6], 0, 0.0);
+            let (across, mut row, mut length, mut row_sum) = (&self.across(cell), [(0, 0.0); 6], 0, 0.0);
             // In a box, this order of the faces is that of the columns.
             for face in [4, 2, 0, 1, 3, 5] {
-                let here = self.resistance[cell][face / 2];
+                let here = self.resistance[face / 2][cell];
                 if across.face[face] < OPEN {
-                    let there = self.resistance[across.index[face] as usize][across.face[face] as usize / 2];
+                    let there = self.resistance[across.face[face] as usize / 2][across.index[face] as usize];
                     row[length] = (across.index[face], -at.density * self.parts(across, face) / (here + there));
                     length += 1;
                 } else if across.face[face] == OPEN {

@@ -4,7 +4,6 @@
 use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::state::{Entry, ReducedRows};
 use crate::linear::Rows;
@@ -153,12 +152,20 @@ impl Columns {
     }
 
     /// Gives entries the matrix's rows and columns, and sorts them by row.
-    pub fn arrange(&self, entries: &mut [Entry]) {
+    pub fn arrange(&self, entries: &mut Vec<Entry>) {
+        let mut starts = vec![0; if entries.is_empty() { 0 } else { self.halo.owned() + 1 }];
         for entry in &mut *entries {
             entry.row = self.of(entry.row);
             entry.column = if entry.column == Entry::ROW_SUM { entry.column } else { self.of(entry.column) };
+            starts[entry.row as usize + 1] += 1;
         }
-        entries.par_sort_by_key(|entry| entry.row);
+        (1..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
+        let mut sorted = bytemuck::zeroed_vec(entries.len());
+        for &entry in &*entries {
+            let place: &mut usize = &mut starts[entry.row as usize];
+            (sorted[*place], *place) = (entry, *place + 1);
+        }
+        *entries = sorted;
     }
 
     /// The rows from `first` on in the matrix's columns, with their share of the arranged `entries`.

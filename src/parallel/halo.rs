@@ -16,6 +16,7 @@ const NO_TAG: i32 = 8;
 pub struct Halo {
     comm: Comm,
     owned: usize,
+    ghosts: usize,
     /// For each owner, its run of the ghosts.
     receives: Vec<(usize, Range<usize>)>,
     /// For each reader, the owned entries that it copies.
@@ -56,7 +57,23 @@ impl Halo {
             wanted.push((run[0].0 as usize, run.iter().map(|(_, index)| *index).collect()));
             start += run.len();
         }
-        Self { comm: comm.clone(), owned, receives, sends: comm.exchange(wanted), work: RefCell::default() }
+        Self {
+            comm: comm.clone(),
+            owned,
+            ghosts: ghosts.len(),
+            receives,
+            sends: comm.exchange(wanted),
+            work: RefCell::default(),
+        }
+    }
+
+    /// Collective. The same ghosts, of which an update fills only the runs that `are_needed`.
+    pub fn narrowed(&self, are_needed: impl Fn(Range<usize>) -> bool) -> Self {
+        let receives: Vec<_> = self.receives.iter().filter(|(_, run)| are_needed(run.clone())).cloned().collect();
+        let readers = self.comm.exchange(receives.iter().map(|(owner, _)| (*owner, vec![0_u8])));
+        let reads = |(rank, _): &&(usize, Vec<u32>)| readers.iter().any(|(reader, _)| reader == rank);
+        let sends = self.sends.iter().filter(reads).cloned().collect();
+        Self { comm: self.comm.clone(), receives, sends, work: RefCell::default(), ..*self }
     }
 
     /// The way back. Its owned entries are this one's ghosts, and its ghosts are their copies of this rank's entries,
@@ -70,7 +87,7 @@ impl Halo {
         let receives = self.sends.iter().map(arrive).collect();
         let sends =
             self.receives.iter().map(|(owner, run)| (*owner, (run.start as u32..run.end as u32).collect())).collect();
-        Self { comm: self.comm.clone(), owned: self.ghosts(), receives, sends, work: RefCell::default() }
+        Self { comm: self.comm.clone(), owned: self.ghosts, ghosts: end, receives, sends, work: RefCell::default() }
     }
 
     pub fn comm(&self) -> &Comm {
@@ -82,7 +99,7 @@ impl Halo {
     }
 
     pub fn ghosts(&self) -> usize {
-        self.receives.last().map_or(0, |(_, run)| run.end)
+        self.ghosts
     }
 
     /// For each owner, its run of the ghosts, counted from the first ghost.

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use crate::kernels::sums::sum;
-use crate::mesh::{Connection, FaceIndex, Mesh, Multipliers, Piece};
-use crate::mfmfe::eclipse::half_transmissibility;
+use crate::mesh::{Connection, FaceIndex, FaceTable, Mesh, Multipliers, Piece};
+use crate::mfmfe::eclipse::DeckCell;
 use crate::mfmfe::tensor::Tensor;
 use crate::parallel::Comm;
 
@@ -50,7 +50,10 @@ impl DeckRock {
     /// Collective.
     pub fn transmissibilities(&self, comm: &Comm, mesh: &Mesh, permeability: &[Tensor]) -> Transmissibilities {
         let size = mesh.deck_size.expect("a deck's mesh has its size");
-        let resistance = |face: FaceIndex| half_transmissibility(mesh, face, &permeability[face.cell()]).recip();
+        let resistance = FaceTable::new(mesh, |cell| {
+            let cell = DeckCell::new(mesh, cell, &permeability[cell]);
+            move |face| cell.half_transmissibility(mesh, face).recip()
+        });
         let mut sums = sum(mesh.owned, |cell| {
             let mut sums = [0.0; 4];
             for face in mesh.faces(cell) {
@@ -63,7 +66,7 @@ impl DeckRock {
                 let Connection { axis, are_neighbours } =
                     Connection::new(size, cells.map(|cell| mesh.input_cells[cell]));
                 sums[if are_neighbours || axis == 2 { axis } else { 3 }] +=
-                    self.multiplier(mesh, cells) / (resistance(face) + resistance(back));
+                    self.multiplier(mesh, cells) / (resistance[face] + resistance[back]);
             }
             sums
         });

@@ -11,8 +11,8 @@ use crate::kernels::simd;
 use crate::mesh::Point;
 use crate::mesh::vector::dot;
 
-/// Up to this `|c ψ|` the series of the logarithm is exact to round-off, and many times quicker.
-const SERIES_RANGE: f64 = 1.0 / 64.0;
+/// Up to this `|c ψ|` the series of the logarithm and the exponential are exact to round-off, and many times quicker.
+pub const SERIES_RANGE: f64 = 1.0 / 64.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fluid {

@@ -1,6 +1,6 @@
 //! The mass in each cell, `V φ ρ`, as its mass at the datum and the change from there.
 
-use super::fluid::Fluid;
+use super::fluid::{Fluid, SERIES_RANGE};
 use super::rock::{Rocks, at_centre};
 use crate::error::Result;
 use crate::kernels::sums::{sum, tabulate};
@@ -14,6 +14,21 @@ enum Pores {
     Exponential(Vec<f64>),
     /// Groundwater terms: these masses a pascal.
     Linear(Vec<f64>),
+}
+
+/// `exp(x) − 1`, by its series where that is exact.
+#[inline(always)]
+fn exp_m1(x: f64) -> f64 {
+    if x.abs() > SERIES_RANGE {
+        return x.exp_m1();
+    }
+    let inverse_factorials = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 1.0 / 2.0];
+    x + x * x * inverse_factorials.into_iter().fold(1.0 / 5040.0, |tail, term| term + x * tail)
+}
+
+#[inline(always)]
+fn exp(x: f64) -> f64 {
+    if x.abs() > SERIES_RANGE { x.exp() } else { 1.0 + exp_m1(x) }
 }
 
 pub struct Storage {
@@ -88,7 +103,7 @@ impl Storage {
             Pores::Rigid => self.pore_mass[cell] * compressed,
             Pores::Linear(capacity) => self.pore_mass[cell] * compressed + capacity[cell] * pseudo,
             Pores::Exponential(rock) => {
-                let opened = (rock[cell] * self.fluid.pressure(pseudo)).exp_m1();
+                let opened = exp_m1(rock[cell] * self.fluid.pressure(pseudo));
                 self.pore_mass[cell] * (compressed + (1.0 + compressed) * opened)
             }
         }
@@ -124,7 +139,7 @@ impl Storage {
     #[inline(always)]
     pub fn pore_weight(&self, cell: usize, pseudo: f64) -> f64 {
         match &self.pores {
-            Pores::Exponential(rock) => self.pore_mass[cell] * (rock[cell] * self.fluid.pressure(pseudo)).exp(),
+            Pores::Exponential(rock) => self.pore_mass[cell] * exp(rock[cell] * self.fluid.pressure(pseudo)),
             _ => self.pore_mass[cell],
         }
     }
@@ -134,5 +149,17 @@ impl Storage {
     pub fn mass_beyond_pores(&self, cell: usize, pseudo: f64) -> f64 {
         let at_datum = if let Pores::Linear(capacity) = &self.pores { capacity[cell] * self.fluid.datum } else { 0.0 };
         at_datum + self.stored(cell, pseudo)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_series_of_the_exponential_is_exact_to_round_off() {
+        for x in (-400..=400).filter(|&step| step != 0).map(|step| f64::from(step) * 1e-4) {
+            assert!((exp_m1(x) / x.exp_m1() - 1.0).abs() < 1e-15 && (exp(x) / x.exp() - 1.0).abs() < 1e-15, "{x}");
+        }
     }
 }

@@ -23,6 +23,11 @@ const LEAST_ERROR: f64 = 1e-10;
 /// So many iterations that do not halve the error show that round-off rules it.
 const FRUITLESS_REFINEMENTS: usize = 3;
 
+/// The bound on a step's error may be this many times the goal, if the error was last found so far below that bound,
+const MOST_SLACK: f64 = 16.0;
+/// and for so many steps after that.
+const TRUSTED_STEPS: usize = 9;
+
 /// What a residual must come down to.
 #[derive(Clone, Copy, Debug)]
 pub struct Goals {
@@ -130,6 +135,27 @@ impl ErrorTest {
     }
 }
 
+/// How far the cheap bound on a step's error overstates it. The bound is sharp only behind a seal, so elsewhere one
+/// estimate, which costs as much as a linear iteration, serves for several steps.
+#[derive(Default)]
+pub struct BoundSlack {
+    factor: f64,
+    steps_left: usize,
+}
+
+impl BoundSlack {
+    pub fn learn(&mut self, bound: f64, error: f64) {
+        (self.factor, self.steps_left) = ((0.25 * bound / error).min(MOST_SLACK), TRUSTED_STEPS);
+    }
+
+    /// Whether a step with this bound needs no estimate.
+    pub fn vouches(&mut self, bound: f64, goal: f64) -> bool {
+        let is_trusted = self.steps_left > 0 && bound <= self.factor * goal;
+        self.steps_left = self.steps_left.saturating_sub(1);
+        bound <= goal || is_trusted
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -169,6 +195,17 @@ mod tests {
         let verdicts = [1e-3, 9e-4, 1e-3, 8e-4].map(|error| test.judge(error, 0.0));
         assert!(matches!(verdicts, [.., Accuracy::Lacking(_), Accuracy::Unreachable]));
         assert_eq!(ErrorTest::new(1e-8).judge(5e-7, 1.0), Accuracy::Enough);
+    }
+
+    #[test]
+    fn a_bound_above_the_goal_counts_only_while_it_is_known_to_be_slack() {
+        let mut slack = BoundSlack::default();
+        assert!(slack.vouches(1.0, 1.0) && !slack.vouches(2.0, 1.0));
+        slack.learn(2.0, 1.5);
+        assert!(!slack.vouches(2.0, 1.0));
+        slack.learn(2.0, 1e-3);
+        assert!(!slack.vouches(100.0, 1.0));
+        assert_eq!((0..100).filter(|_| slack.vouches(10.0, 1.0)).count(), TRUSTED_STEPS - 1);
     }
 
     #[test]

@@ -9,17 +9,20 @@ use super::equations::Equations;
 use super::links::{Role, well_links, wells_with_rows};
 use super::refresh::{CouplingInputs, RowSumInputs, have_drifted};
 use super::residual::{Anchor, Stiffness};
+use super::rest::change_at_rest;
 use crate::case;
 use crate::error::Result;
 use crate::flow::model::Model;
 use crate::flow::wells::controls::{Mode, Well};
-use crate::kernels::sums::{largest, tabulate};
-use crate::linear::{Precision, Preconditioner, Settings, Solver};
+use crate::kernels::sums::{largest, sum, tabulate, update};
+use crate::linear::{Outcome, Precision, Preconditioner, Settings, Solver, Target};
 use crate::mfmfe::{Condition, Linearisation, Matrix, RowSize};
 
 pub struct Jacobian {
     pub solver: Solver,
     pub stiffness: Stiffness,
+    /// `v` of `rest.rs`, and room for a vector divided by it.
+    at_rest: Option<(Vec<f64>, Vec<f64>)>,
     /// What it was made from.
     coupling_inputs: CouplingInputs,
     row_sum_inputs: RowSumInputs,
@@ -123,10 +126,58 @@ impl Jacobian {
         Ok(Self {
             solver,
             stiffness,
+            at_rest: change_at_rest(equations).map(|change| (change, vec![0.0; sums.len()])),
             coupling_inputs: coupling_inputs(equations, leaks_stop),
             row_sum_inputs: row_sum_inputs(equations, span),
             row_sums: rounded(&sums),
         })
+    }
+
+    /// Lets the solver work on `V⁻¹ given`, and multiplies its `result` by `V`.
+    fn with_gravity<R>(
+        &mut self,
+        given: &[f64],
+        result: &mut [f64],
+        work: impl FnOnce(&mut Solver, &[f64], &mut [f64]) -> R,
+    ) -> R {
+        let Some((at_rest, scaled)) = &mut self.at_rest else { return work(&mut self.solver, given, result) };
+        update(scaled, |row, scaled| *scaled = given[row] / at_rest[row]);
+        let outcome = work(&mut self.solver, scaled, result);
+        update(result, |row, result| *result *= at_rest[row]);
+        outcome
+    }
+
+    /// Collective. See [`Solver::solve`].
+    pub fn solve(&mut self, equations: &Equations, deficit: &[f64], change: &mut [f64], target: Target) -> Outcome {
+        let outcome =
+            self.with_gravity(deficit, change, |solver, deficit, change| solver.solve(deficit, change, target));
+        if outcome.converged && target.sum.is_finite() {
+            self.close_budget(equations, deficit, change, target.sum);
+        }
+        outcome
+    }
+
+    /// Collective. The solver has balanced the sum of `deficit / v`, with the row sums of an earlier state. A change at
+    /// rest balances the true sum, if that is off by more than `allowed`. This saves a Newton iteration in most steps.
+    fn close_budget(&self, equations: &Equations, deficit: &[f64], change: &mut [f64], allowed: f64) {
+        let (Some((at_rest, _)), Some(span)) = (&self.at_rest, self.row_sum_inputs.span) else { return };
+        let now = row_sums(equations, Some(span), self.rows(), &self.stiffness);
+        let mut sums = sum(now.len(), |row| [deficit[row] - now[row] * change[row], now[row] * at_rest[row]]);
+        equations.model.comm.sum_each(&mut sums);
+        let [lacking, taken] = sums;
+        if lacking.abs() > allowed && taken > 0.0 {
+            update(change, |row, change| *change += lacking / taken * at_rest[row]);
+        }
+    }
+
+    /// Collective. See [`Solver::estimate`].
+    pub fn estimate(&mut self, deficit: &[f64], update: &mut [f64]) {
+        self.with_gravity(deficit, update, Solver::estimate);
+    }
+
+    /// Collective. See [`Solver::remember`].
+    pub fn remember(&mut self, increment: &[f64]) -> Option<f64> {
+        self.with_gravity(increment, &mut [], |solver, increment, _| solver.remember(increment))
     }
 
     /// Collective. Holds the cells and the wells, so that a solve moves only the kept faces.
@@ -184,7 +235,12 @@ impl Jacobian {
     pub fn error_bound(equations: &Equations, span: Option<f64>, deficit: &[f64]) -> f64 {
         let (Model { comm, storage, mesh, .. }, pseudo) = (&equations.model, equations.pseudo());
         let Some(span) = span else { return f64::INFINITY };
-        let [bound] = largest(mesh.owned, |cell| [deficit[cell] * span / storage.capacity(cell, pseudo[cell])]);
-        comm.max(if equations.model.method.has_kept_faces() { f64::INFINITY } else { bound })
+        let faces = equations.model.method.cells_of_kept_faces();
+        let [bound] = largest(deficit.len(), |row| {
+            // What a kept face lacks, it takes from a cell.
+            let cell = row.checked_sub(mesh.owned).map_or(row, |face| faces[face] as usize);
+            [deficit[row] * span / storage.capacity(cell, pseudo[cell])]
+        });
+        comm.max(bound)
     }
 }

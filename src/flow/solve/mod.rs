@@ -18,6 +18,7 @@ mod precision;
 pub mod pressures;
 mod refresh;
 pub mod residual;
+mod rest;
 pub mod stability;
 mod switching;
 pub mod terms;

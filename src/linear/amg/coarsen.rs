@@ -179,8 +179,10 @@ pub fn select(strong: &Sliced<Half>, depth: usize) -> Vec<bool> {
     states.flat()[..owned].iter().map(|&state| state == COARSE).collect()
 }
 
-/// Ranks are merged until they average this many rows.
-const ROWS_A_RANK: u64 = 400;
+/// Ranks are merged, so many at a time, until they average this many rows. Below that, a level's messages cost more
+/// than its work.
+const MERGED: usize = 4;
+const ROWS_A_RANK: u64 = 800;
 
 /// Who owns the next level. The `k`-th coarse point of this rank is its column `k`.
 pub struct Numbering {
@@ -196,7 +198,7 @@ impl Numbering {
         let counts = comm.all_gather(count as u64);
         let total: u64 = counts.iter().sum();
         while stride < comm.size() && total < ROWS_A_RANK * comm.size().div_ceil(stride) as u64 {
-            stride *= 2;
+            stride *= MERGED;
         }
         let (rank, owner) = (comm.rank(), comm.rank() / stride * stride);
         let held = |ranks: std::ops::Range<usize>| counts[ranks].iter().sum::<u64>() as usize;

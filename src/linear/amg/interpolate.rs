@@ -45,9 +45,9 @@ fn share<const W: usize>(rows: &mut [[Entry; W]], void: f32, halo: &Halo, column
     let outgoing: Vec<_> =
         halo.sends().iter().map(|(reader, points)| (*reader, points.iter().map(pack).collect())).collect();
     let incoming = halo.comm().exchange(outgoing).into_iter().flat_map(|(_, sent)| sent);
-    for (ghost, sent) in rows[halo.owned().next_multiple_of(LANES)..].iter_mut().zip(incoming) {
+    for (ghost, sent) in halo.receives().iter().flat_map(|(_, run)| run.clone()).zip(incoming) {
         if sent[0][2] != void.to_bits() {
-            *ghost = sent.map(|[rank, index, bits]| Entry {
+            rows[halo.owned().next_multiple_of(LANES) + ghost] = sent.map(|[rank, index, bits]| Entry {
                 column: columns.local(Id { rank, index }),
                 value: f32::from_bits(bits),
             });
@@ -107,15 +107,17 @@ fn anchors(strong: &Sliced<Half>, coarse: &[bool], columns: &mut Columns) -> Vec
     }
 }
 
-/// Collective. The rows of `P`, ghosts included. `strong` has the couplings that a row depends on, and `kept` all that
+/// Collective. The rows of `P`, with the ghosts of `halo`. `strong` has the couplings that a row depends on, and `kept` all that
 /// matter. A row with no path to a coarse point is zero.
 pub fn stencils<const W: usize>(
     strong: &Sliced<Half>,
     kept: &Sliced<Half>,
+    halo: &Halo,
     coarse: &[bool],
     columns: &mut Columns,
 ) -> Vec<Stencil<W>> {
-    let anchors = anchors(strong, coarse, columns);
+    let mut anchors = anchors(strong, coarse, columns);
+    share(&mut anchors, f32::MAX, &kept.halo, columns);
     let (a, count, mut stencils) = (&kept.slices, columns.count(), bytemuck::zeroed_vec::<Stencil<W>>(anchors.len()));
     fill_chunks_with(
         &mut stencils[..a.rows],
@@ -154,6 +156,6 @@ pub fn stencils<const W: usize>(
             }
         },
     );
-    share(&mut stencils, 0.0, &kept.halo, columns);
+    share(&mut stencils, 0.0, halo, columns);
     stencils
 }

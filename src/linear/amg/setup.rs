@@ -58,12 +58,13 @@ fn level<const W: usize>(stage: Stage<impl Matrix>, depth: usize) -> (Smoother, 
         #[inline(always)]
         |value, own, _| value < -STRONG * own,
     );
-    let (kept, strong) = (Sliced { slices: kept, halo: halo.clone() }, Sliced { slices: strong, halo: halo.clone() });
+    let kept = Sliced::within(kept, &halo);
+    let strong = Sliced::within(strong, &kept.halo);
 
     let coarse = select(&strong, depth);
     let Numbering { mut columns, stride } =
         Numbering::new(comm, coarse.iter().filter(|&&coarse| coarse).count(), stride);
-    let p = stencils::<W>(&strong, &kept, &coarse, &mut columns);
+    let p = stencils::<W>(&strong, &kept, &halo, &coarse, &mut columns);
     drop((strong, largest, coarse));
 
     let restriction = Restriction::new(&p[..rows], &columns, comm);

@@ -6,9 +6,13 @@
 use super::matrix::operator::Operator;
 use super::matrix::product::Stream;
 use super::matrix::sliced::{Form, Products};
-use super::precondition::Precondition;
+use super::precondition::{Precondition, Slowness};
 use crate::kernels::lanes::{Lanes, Real, Vector, dot};
 use crate::kernels::sweeps::{sweep, totals, update};
+
+/// GMRES lags if so many iterations leave this share of the residual.
+const WATCHED: usize = 6;
+const LAGGING: f64 = 0.2;
 
 /// What one pass is to do. The residual is given in units of `unit`, so that its norm is near one.
 #[derive(Clone, Copy)]
@@ -221,7 +225,7 @@ impl<T: Real> Krylov<T> for Gmres<T> {
             list.clear();
             list.push(pass.norm);
         }
-        let mut iterations = 0;
+        let (mut iterations, mut watched) = (0, pass.norm);
         for k in 0..self.length.min(pass.max_iterations) {
             if self.directions.len() == k {
                 self.directions.push(a.vector());
@@ -252,6 +256,11 @@ impl<T: Real> Krylov<T> for Gmres<T> {
             right[k] *= cos;
             if right[k + 1].abs() <= pass.goal {
                 break;
+            }
+            if iterations % WATCHED == 0
+                && right[k + 1].abs() > LAGGING * std::mem::replace(&mut watched, right[k + 1].abs())
+            {
+                m.strengthen(Slowness::Lagging);
             }
             if !(1e-4..1e4).contains(&left) {
                 let factor = Lanes::splat(1.0 / left);

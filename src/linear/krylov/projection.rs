@@ -20,6 +20,8 @@ type Square = [[f64; KEPT]; KEPT];
 pub struct Projection {
     /// Newest first.
     basis: VecDeque<Vector<f64>>,
+    /// The couplings times each, where they are not symmetric. Without these, each new row would cost all the products.
+    images: VecDeque<Vector<f64>>,
     couplings: Square,
     row_sums: Square,
     /// For how many of the newest vectors each part is yet to be computed.
@@ -83,8 +85,7 @@ impl Projection {
     /// Collective. Brings both parts of `V' A V` up to date.
     fn complete<T: Real>(&mut self, a: &Operator<T>, work: &mut [Lanes<f64>]) {
         let basis = self.basis.make_contiguous();
-        let products = if a.symmetric || self.unknown[0] == 0 { self.unknown[0] } else { basis.len() };
-        for j in 0..products {
+        for j in (0..self.unknown[0]).rev() {
             a.couplings.update(
                 Form::Differences,
                 &[],
@@ -93,18 +94,29 @@ impl Projection {
                 #[inline(always)]
                 |_, flow, _, _| flow,
             );
-            let (work, needed) = (&*work, if j < self.unknown[0] { basis.len() } else { self.unknown[0] });
+            let (work, newest) = (&*work, &*basis[j]);
             let column = dots(
                 a,
-                &basis[..needed],
+                &basis[j..],
                 #[inline(always)]
                 |slice| work[slice],
             );
-            for i in 0..needed {
-                self.couplings[i][j] = column[i];
-                if a.symmetric {
-                    self.couplings[j][i] = column[i];
-                }
+            let row = if a.symmetric {
+                column
+            } else {
+                self.images.truncate(basis.len() - j);
+                let spare = if self.images.len() == basis.len() - j { self.images.pop_back() } else { None };
+                self.images.push_front(spare.unwrap_or_else(|| Vector::zeros(a.rows(), 0)));
+                self.images[0].copy_from_slice(work);
+                dots(
+                    a,
+                    self.images.make_contiguous(),
+                    #[inline(always)]
+                    |slice| newest[slice],
+                )
+            };
+            for i in j..basis.len() {
+                (self.couplings[i][j], self.couplings[j][i]) = (column[i - j], row[i - j]);
             }
         }
         for j in 0..self.unknown[1] {

@@ -199,6 +199,17 @@ pub struct Sliced<V> {
 }
 
 impl<V: Value> Sliced<V> {
+    /// Collective. For a matrix that may read only some of a `halo`'s ghosts. It gets no message that it does not need.
+    pub fn within(slices: Slices<V>, halo: &Halo) -> Self {
+        let (padded, mut is_read) = (slices.owned.next_multiple_of(LANES), vec![false; halo.ghosts()]);
+        for chunk in slices.chunks.iter().filter(|chunk| chunk.reach > padded) {
+            let gathered = (0..chunk.slices.len()).flat_map(|slice| chunk.parts(slice).3.as_flattened());
+            let places = gathered.chain(chunk.loose.iter().map(|entry| &entry.index));
+            places.filter_map(|&place| (place as usize).checked_sub(padded)).for_each(|ghost| is_read[ghost] = true);
+        }
+        Self { slices, halo: Rc::new(halo.narrowed(|run| is_read[run].contains(&true))) }
+    }
+
     /// Zeros for the columns, ghosts included.
     pub fn vector<T: bytemuck::Pod>(&self) -> Vector<T> {
         Vector::zeros(self.slices.owned, self.halo.ghosts())

@@ -7,8 +7,9 @@ use crate::kernels::lanes::{Half, LANES, Lanes, Value, Vector};
 use crate::kernels::simd::dispatch;
 use crate::kernels::sweeps::{CHUNK, map_chunks};
 
-/// A run or a gather must hold this many entries to cost less than they would loose.
+/// A gather must hold this many entries to cost less than they would loose, and a run so many to cost less than gathers.
 const FILL: usize = 4;
+const RUN_FILL: usize = 6;
 /// Slots in the table of offsets. An offset that finds its slot taken forms no run.
 const SLOTS: usize = 1024;
 const NO_RUN: u16 = u16::MAX;
@@ -163,7 +164,7 @@ impl<V: Value> Slicer<V> {
         let (base, mut runs) = (self.values.len(), 0);
         for &slot in &self.used {
             let tally = &mut self.tallies[slot];
-            if tally.count as usize >= FILL && fits(tally) {
+            if tally.count as usize >= RUN_FILL && fits(tally) {
                 tally.run = runs;
                 runs += 1;
                 self.values.push(Lanes::zero());

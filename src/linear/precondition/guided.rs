@@ -3,24 +3,40 @@
 //! The multigrid is built on a *guide* instead: a matrix of the same unknowns, with negative couplings only. The true
 //! matrix smooths before and after its cycle.
 
-use super::Precondition;
 use super::local_factors::LocalFactors;
+use super::{Precondition, Slowness};
 use crate::error::Result;
 use crate::kernels::lanes::{Lanes, Real, Vector};
 use crate::kernels::sweeps::update;
 use crate::linear::matrix::operator::Operator;
 
-/// The sweeps on each side of the cycle once a solve has been slow.
-const MORE_SWEEPS: usize = 3;
+/// How much smoothing there is.
+#[derive(Clone, Copy)]
+struct Smoothing {
+    /// The sweeps before the cycle, and after it.
+    before: usize,
+    after: usize,
+    /// The share of a row's diagonal below which the factors leave a coupling out.
+    negligible: f64,
+}
+
+/// Each takes over when a solve has been slow. The first is the quickest on reservoir models, and thin cells that are all
+/// twisted need the others.
+const SMOOTHINGS: [Smoothing; 3] = [
+    Smoothing { before: 0, after: 1, negligible: 0.003 },
+    Smoothing { before: 1, after: 1, negligible: 0.0 },
+    Smoothing { before: 3, after: 3, negligible: 0.0 },
+];
 
 pub struct Guided<T> {
     guide: Operator<T>,
     /// The guide's row sums less the matrix's.
     extra_sums: Vec<f64>,
     of_guide: Box<dyn Precondition<T>>,
-    smoother: LocalFactors,
-    /// On each side of the cycle.
-    sweeps: usize,
+    /// Made when they are first needed: the row sums may change again before that.
+    factors: Option<LocalFactors>,
+    /// A place in [`SMOOTHINGS`].
+    strength: usize,
     residual: Vector<T>,
     correction: Vector<T>,
 }
@@ -37,15 +53,16 @@ impl<T: Real> Guided<T> {
         guide: Operator<T>,
         extra_sums: Vec<f64>,
         of_guide: Box<dyn Precondition<T>>,
+        is_close: bool,
     ) -> Self {
         let (residual, correction) = (operator.vector(), operator.vector());
-        Self { guide, extra_sums, of_guide, smoother: LocalFactors::new(operator), sweeps: 1, residual, correction }
+        Self { guide, extra_sums, of_guide, factors: None, strength: usize::from(!is_close), residual, correction }
     }
 
-    /// Collective among neighbours. One sweep.
-    fn smooth(&mut self, operator: &Operator<T>, r: &[Lanes<T>], z: &mut Vector<T>) {
-        self.find_residual(operator, r, z);
-        self.smoother.solve(operator, &mut self.residual);
+    /// Collective. One sweep, with `residual` up to date.
+    fn smooth(&mut self, operator: &Operator<T>, z: &mut Vector<T>) {
+        let Smoothing { negligible, .. } = SMOOTHINGS[self.strength];
+        self.factors.get_or_insert_with(|| LocalFactors::new(operator, negligible)).solve(operator, &mut self.residual);
         add(z, 1.0, &self.residual);
     }
 
@@ -72,24 +89,33 @@ fn add<T: Real>(z: &mut [Lanes<T>], factor: f64, correction: &[Lanes<T>]) {
 
 impl<T: Real> Precondition<T> for Guided<T> {
     fn apply(&mut self, operator: &Operator<T>, r: &Vector<T>, z: &mut Vector<T>) {
-        z.copy_from_slice(r);
-        self.smoother.solve(operator, z);
-        (1..self.sweeps).for_each(|_| self.smooth(operator, r, z));
-        self.find_residual(operator, r, z);
+        let Smoothing { before, after, .. } = SMOOTHINGS[self.strength];
+        z.clear();
+        self.residual.copy_from_slice(r);
+        for _ in 0..before {
+            self.smooth(operator, z);
+            self.find_residual(operator, r, z);
+        }
         self.of_guide.apply(&self.guide, &self.residual, &mut self.correction);
         add(z, self.guide.scale / operator.scale, &self.correction);
-        (0..self.sweeps).for_each(|_| self.smooth(operator, r, z));
+        for _ in 0..after {
+            self.find_residual(operator, r, z);
+            self.smooth(operator, z);
+        }
     }
 
     fn follow(&mut self, operator: &Operator<T>) -> Result<()> {
         let row_sums = operator.row_sums.flat().iter().map(|sum| sum / operator.scale);
         self.guide.set_row_sums(&guide_sums(row_sums, &self.extra_sums))?;
-        self.smoother = LocalFactors::new(operator);
+        self.factors = None;
         self.of_guide.follow(&self.guide)
     }
 
-    fn strengthen(&mut self) {
-        self.sweeps = MORE_SWEEPS;
+    fn strengthen(&mut self, slowness: Slowness) {
+        let wanted = if slowness == Slowness::Lagging { 1 } else { 2 };
+        if self.strength < wanted {
+            (self.strength, self.factors) = (wanted, None);
+        }
     }
 
     fn describe(&self) -> String {

@@ -28,9 +28,20 @@ struct Shared {
 #[derive(Clone, Default)]
 struct Row {
     diagonal: f64,
-    /// The size of its couplings to unknowns that this rank does not have.
+    /// The size of its couplings that are negligible, or to unknowns that this rank does not have.
     left_out: f64,
     entries: Vec<(u32, f64)>,
+}
+
+impl Row {
+    fn thinned(&mut self, negligible: f64) -> &mut Self {
+        let least = negligible * self.diagonal.abs();
+        self.entries.retain(|(_, value)| {
+            self.left_out += if value.abs() > least { 0.0 } else { value.abs() };
+            value.abs() > least
+        });
+        self
+    }
 }
 
 /// Calls `visit(column, value)` for each coupling of an owned row, and returns its diagonal.
@@ -76,8 +87,9 @@ fn ghost_rows<T: Real>(operator: &Operator<T>, padded: usize) -> Vec<Row> {
     ghost_rows
 }
 
+/// The factors while they are made.
 #[derive(Default)]
-pub struct LocalFactors {
+struct Elimination {
     /// Where each row starts, and where its upper part does.
     starts: Vec<usize>,
     uppers: Vec<usize>,
@@ -87,23 +99,23 @@ pub struct LocalFactors {
     inverse_pivots: Vec<f32>,
 }
 
-impl LocalFactors {
-    /// Collective.
-    pub fn new<T: Real>(operator: &Operator<T>) -> Self {
-        let (rows, padded) = (operator.rows(), operator.rows().next_multiple_of(LANES));
-        let (ghost_rows, mut row) = (ghost_rows(operator, padded), Row::default());
-        let mut places = vec![usize::MAX; padded + ghost_rows.len()];
-        let mut factors = Self { starts: vec![0], ..Self::default() };
-        for index in 0..rows {
-            row.entries.clear();
-            row.diagonal = visit_row(operator, index, |column, value| row.entries.push((column as u32, value)));
-            factors.eliminate(&mut row, &mut places);
-        }
-        let padding = std::iter::repeat_n(Row::default(), padded - rows);
-        padding.chain(ghost_rows).for_each(|mut row| factors.eliminate(&mut row, &mut places));
-        factors
-    }
+/// `x[row] −= value × x[column]`.
+#[derive(Clone, Copy)]
+struct Step {
+    row: u32,
+    column: u32,
+    value: f32,
+}
 
+/// The two triangular solves are plain lists of steps. Rows are short and of any length, and the processor would
+/// guess the end of each wrong.
+pub struct LocalFactors {
+    forwards: Vec<Step>,
+    inverse_pivots: Vec<f32>,
+    backwards: Vec<Step>,
+}
+
+impl Elimination {
     /// Adds the next row. `places` is work space, which holds where each column is in that row.
     fn eliminate(&mut self, Row { diagonal, left_out, entries }: &mut Row, places: &mut [usize]) {
         let (row, mut pivot) = (self.uppers.len(), *diagonal + COMPENSATION * *left_out);
@@ -131,20 +143,49 @@ impl LocalFactors {
         self.values.extend(entries.iter().map(|(_, value)| *value as f32));
         self.starts.push(self.columns.len());
     }
+}
+
+impl LocalFactors {
+    /// Collective. A coupling below the share `negligible` of its row's diagonal is left out.
+    pub fn new<T: Real>(operator: &Operator<T>, negligible: f64) -> Self {
+        let (rows, padded) = (operator.rows(), operator.rows().next_multiple_of(LANES));
+        let (ghost_rows, mut row) = (ghost_rows(operator, padded), Row::default());
+        let mut places = vec![usize::MAX; padded + ghost_rows.len()];
+        let mut factors = Elimination { starts: vec![0], ..Elimination::default() };
+        for index in 0..rows {
+            row.entries.clear();
+            row.left_out = 0.0;
+            row.diagonal = visit_row(operator, index, |column, value| row.entries.push((column as u32, value)));
+            factors.eliminate(row.thinned(negligible), &mut places);
+        }
+        let padding = std::iter::repeat_n(Row::default(), padded - rows);
+        padding.chain(ghost_rows).for_each(|mut row| factors.eliminate(row.thinned(negligible), &mut places));
+
+        let Elimination { starts, uppers, columns, values, inverse_pivots } = factors;
+        let step = |row: usize, at: usize, factor: f32| Step {
+            row: row as u32,
+            column: columns[at],
+            value: factor * values[at],
+        };
+        let (mut forwards, mut backwards) = (Vec::new(), Vec::new());
+        for (row, back) in (0..uppers.len()).zip((0..uppers.len()).rev()) {
+            forwards.extend((starts[row]..uppers[row]).map(|at| step(row, at, 1.0)));
+            backwards.extend((uppers[back]..starts[back + 1]).rev().map(|at| step(back, at, inverse_pivots[back])));
+        }
+        Self { forwards, inverse_pivots, backwards }
+    }
 
     /// Collective among neighbours. Overwrites a right side with the solution.
     pub fn solve<T: Real>(&self, operator: &Operator<T>, x: &mut Vector<T>) {
         x.update_ghosts(&operator.couplings.halo);
         let x = x.flat_mut();
-        let less = |x: &[T], row: usize, entries: std::ops::Range<usize>| {
-            let terms = self.columns[entries.clone()].iter().zip(&self.values[entries]);
-            terms.fold(x[row], |sum, (&column, &value)| sum - T::of(value.into()) * x[column as usize])
+        let take = |steps: &[Step], x: &mut [T]| {
+            for &Step { row, column, value } in steps {
+                x[row as usize] = x[row as usize] - T::of(value.into()) * x[column as usize];
+            }
         };
-        for row in 0..self.uppers.len() {
-            x[row] = less(x, row, self.starts[row]..self.uppers[row]);
-        }
-        for row in (0..self.uppers.len()).rev() {
-            x[row] = less(x, row, self.uppers[row]..self.starts[row + 1]) * T::of(self.inverse_pivots[row].into());
-        }
+        take(&self.forwards, x);
+        x.iter_mut().zip(&self.inverse_pivots).for_each(|(x, &inverse)| *x = *x * T::of(inverse.into()));
+        take(&self.backwards, x);
     }
 }

@@ -5,6 +5,15 @@ use crate::error::Result;
 use crate::kernels::lanes::{Real, Vector};
 use crate::kernels::sweeps::update;
 
+/// How slow a solve has been.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Slowness {
+    /// A few iterations have gained little.
+    Lagging,
+    /// A whole cycle of GMRES was not enough.
+    Grinding,
+}
+
 /// An approximate inverse of an [`Operator`].
 pub trait Precondition<T: Real> {
     /// Collective. `z` becomes roughly `A^-1 r`. Both come from [`Operator::vector`].
@@ -13,8 +22,8 @@ pub trait Precondition<T: Real> {
     /// Collective. Follows a change of the operator's row sums, cheaply.
     fn follow(&mut self, operator: &Operator<T>) -> Result<()>;
 
-    /// Does more work in each application from now on, if it can. A solve has been slow.
-    fn strengthen(&mut self) {}
+    /// Does more work in each application from now on, if it can.
+    fn strengthen(&mut self, _: Slowness) {}
 
     fn describe(&self) -> String;
 }

@@ -47,7 +47,7 @@ impl Piece {
     /// Whether a cell that does not list its faces needs rings.
     fn needs_rings(&self, cell: usize) -> bool {
         let vertices = self.vertices(cell);
-        let repeats = || (1..vertices.len()).any(|k| vertices[..k].contains(&vertices[k]));
+        let repeats = || vertices.iter().enumerate().any(|(k, own)| vertices[..k].iter().any(|other| other == own));
         self.listed_faces(cell).is_empty() && (!self.shape(cell).has_map() || !self.cell(cell).is_valid() || repeats())
     }
 

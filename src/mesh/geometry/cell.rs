@@ -6,6 +6,7 @@ use super::shape::Shape;
 use super::vector::{
     Bounds, Point, add, add_scaled, cross, determinant, dot, greater, lesser, max_norm, norm, scale, sub,
 };
+use crate::kernels::simd::unrolled;
 
 pub(in crate::mesh) const NO_MAP: &str = "only the five shapes have a map";
 
@@ -34,6 +35,13 @@ impl Map {
         let offset = add_scaled(add_scaled(scale(x_w, w), side, v), along_u, u);
         (offset, [along_u, add_scaled(side, twist, u), along_w])
     }
+}
+
+/// It is summed from the first corner, and so keeps its digits far from the origin.
+#[inline(always)]
+pub fn mean_of_corners(mut corners: impl ExactSizeIterator<Item = Point>) -> Point {
+    let (count, first) = (corners.len(), corners.next().unwrap_or_default());
+    add_scaled(first, corners.fold([0.0; 3], |sum, corner| add(sum, sub(corner, first))), 1.0 / count as f64)
 }
 
 impl Cell {
@@ -68,9 +76,7 @@ impl Cell {
     /// The mean of the vertices.
     #[inline]
     pub fn centre(&self) -> Point {
-        let count = self.shape.vertex_count();
-        let sum = (1..count).fold([0.0; 3], |sum, k| add(sum, self.edge(0, k)));
-        add_scaled(self.vertices[0], sum, 1.0 / count as f64)
+        mean_of_corners(self.points().iter().copied())
     }
 
     /// The face's centre less the cell's vertex `origin`.
@@ -128,7 +134,7 @@ impl Cell {
     }
 
     /// The edges that leave a vertex, in the order of its [`Corner`](crate::mesh::Corner); in 2D, then the unit vector of z.
-    #[inline]
+    #[inline(always)]
     pub fn corner_edges(&self, vertex: usize) -> [Point; 3] {
         let ends = self.shape.corners()[vertex].ends;
         let third = if self.shape.dimension() == 2 { [0.0, 0.0, 1.0] } else { self.edge(vertex, ends[2] as usize) };
@@ -136,7 +142,7 @@ impl Cell {
     }
 
     /// The determinant of a corner's edges, signed so that it is positive in a valid cell.
-    #[inline]
+    #[inline(always)]
     pub fn corner_determinant(&self, vertex: usize) -> f64 {
         let value = determinant(self.corner_edges(vertex));
         if self.shape.corners()[vertex].left_handed { -value } else { value }
@@ -187,14 +193,30 @@ impl Cell {
     /// Whether every corner is right-handed and higher than the round-off of the coordinates.
     #[inline]
     pub(in crate::mesh) fn is_valid(&self) -> bool {
+        self.shape == Shape::Hexahedron && self.is_clearly_valid_hexahedron() || self.has_valid_corners()
+    }
+
+    /// A quicker test that most pass: no corner's face is larger than twice the square of the cell's extent.
+    #[inline]
+    fn is_clearly_valid_hexahedron(&self) -> bool {
+        let (cell, mut least) = (Self { shape: Shape::Hexahedron, ..*self }, f64::INFINITY);
+        unrolled!(vertex in [0 1 2 3 4 5 6 7] { least = lesser(least, cell.corner_determinant(vertex)) });
+        let bounds = Bounds::of(self.vertices);
+        let farthest = greater(max_norm(bounds.low), max_norm(bounds.high));
+        least > 8.0 * f64::EPSILON * farthest * max_norm(bounds.size()).powi(2)
+    }
+
+    fn has_valid_corners(&self) -> bool {
         let corners = if self.shape.is_simplex() { 1 } else { self.shape.vertex_count() };
-        let round_off = 0.25 * self.round_off();
-        (0..corners).all(|vertex| {
+        let (round_off, mut is_valid) = (0.25 * self.round_off(), true);
+        for vertex in 0..corners {
             let [a, b, c] = self.corner_edges(vertex);
             let (ab, bc, ca) = (cross(a, b), cross(b, c), cross(c, a));
             let third = if self.shape.dimension() == 2 { 0.0 } else { max_norm(ab) };
-            self.corner_determinant(vertex) > round_off * greater(greater(max_norm(bc), max_norm(ca)), third)
-        })
+            is_valid &=
+                self.corner_determinant(vertex) > round_off * greater(greater(max_norm(bc), max_norm(ca)), third);
+        }
+        is_valid
     }
 
     /// The scaled Jacobian: the least corner determinant over the product of that corner's edge lengths, relative

@@ -36,11 +36,16 @@ fn most_upright(normals: impl Iterator<Item = Point>, up: usize) -> Option<Point
 
 /// The sum of the edges along each reference axis of a quadrilateral or a hexahedron. In 2D the third is z.
 fn mean_edges(shape: Shape, corners: &[Point]) -> [Point; 3] {
-    let along = |axis: usize| {
-        let starts = (0..shape.vertex_count()).filter(|&k| shape.reference()[k][axis] == 0);
-        starts.map(|k| sub(corners[shape.corners()[k].ends[axis] as usize], corners[k])).fold([0.0; 3], add)
-    };
-    [along(0), along(1), if shape.dimension() == 2 { [0.0, 0.0, 1.0] } else { along(2) }]
+    let sum =
+        |edges: &[[usize; 2]]| edges.iter().map(|&[from, to]| sub(corners[to], corners[from])).fold([0.0; 3], add);
+    match shape.dimension() {
+        2 => [sum(&[[0, 1], [3, 2]]), sum(&[[0, 3], [1, 2]]), [0.0, 0.0, 1.0]],
+        _ => [
+            sum(&[[0, 1], [3, 2], [4, 5], [7, 6]]),
+            sum(&[[0, 3], [1, 2], [4, 7], [5, 6]]),
+            sum(&[[0, 4], [1, 5], [2, 6], [3, 7]]),
+        ],
+    }
 }
 
 impl Piece {

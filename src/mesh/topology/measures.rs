@@ -4,7 +4,7 @@ use rayon::iter::Either;
 
 use super::piece::Piece;
 use super::rings::Rings;
-use crate::mesh::geometry::cell::Cell;
+use crate::mesh::geometry::cell::{Cell, mean_of_corners};
 use crate::mesh::geometry::polytope::Polytope;
 use crate::mesh::geometry::ring::{Face, drop_repeats};
 use crate::mesh::geometry::vector::{Bounds, Point};
@@ -27,10 +27,9 @@ impl Piece {
     #[inline]
     pub fn cell(&self, cell: usize) -> Cell {
         debug_assert!(self.shapes[cell].has_map(), "a {} has no reference cell", self.shapes[cell].name());
-        let mut vertices = [[0.0; 3]; 8];
-        for (slot, &point) in vertices.iter_mut().zip(self.vertices(cell)) {
-            *slot = self.points[point as usize];
-        }
+        let points = self.vertices(cell);
+        let vertex = |k: usize| points.get(k).map_or([0.0; 3], |&point| self.points[point as usize]);
+        let vertices = [vertex(0), vertex(1), vertex(2), vertex(3), vertex(4), vertex(5), vertex(6), vertex(7)];
         Cell { shape: self.shapes[cell], vertices }
     }
 
@@ -55,7 +54,7 @@ impl Piece {
     #[inline]
     pub fn centre(&self, cell: usize) -> Point {
         if self.shapes[cell].has_map() {
-            return self.cell(cell).centre();
+            return mean_of_corners(self.corners(cell).iter().map(|&point| self.points[point as usize]));
         }
         self.rings_of(cell).expect("a cell without a map has rings").centroid()
     }

@@ -2,6 +2,7 @@
 
 pub mod components;
 pub mod face_errors;
+pub mod face_table;
 pub mod faces;
 pub mod fingerprint;
 pub mod ghosts;

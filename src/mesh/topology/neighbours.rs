@@ -186,7 +186,8 @@ impl Neighbours {
         for (run, lowest) in offsets.windows(2).zip(0..) {
             filed.clear();
             filed.extend(slots[run[0] as usize..run[1] as usize].iter().filter_map(|&slot| {
-                let (cell, face) = (self.face_in(slot).cell(), self.face_in(slot).face());
+                let found = self.face_in(slot);
+                let (cell, face) = (found.cell(), found.face());
                 let (key, forwards) = if piece.is_plain(cell) {
                     let (vertices, ring) = (piece.vertices(cell), piece.shape(cell).faces()[face]);
                     ring_key(ring.len(), |k| vertices[ring[k] as usize], lowest)

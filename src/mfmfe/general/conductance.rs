@@ -15,7 +15,7 @@
 
 use crate::mesh::Point;
 use crate::mesh::vector::{add_scaled, determinant, dot, scale};
-use crate::mfmfe::connections::Slant;
+use crate::mfmfe::half_conductance::Slant;
 use crate::mfmfe::tensor::{self, ENTRY, Tensor, solve_3x3};
 
 /// Where faces are plane, `Rᵀ N` is the volume times the identity. `N K G` is used if it keeps this share of that in

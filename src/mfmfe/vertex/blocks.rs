@@ -83,9 +83,9 @@ impl Blocks {
         let are_alike = medium.scheme.geometry == Geometry::Parallelepipeds && medium.at_corner.is_none();
         let uniform = are_many && are_alike && !medium.barriers.exist;
 
-        let runs = comm.agree(if count == 0 { Ok(Vec::new()) } else { vertex_runs(sides, wanted) })?;
+        let mut runs = comm.agree(if count == 0 { Ok(Vec::new()) } else { vertex_runs(sides, wanted) })?;
         Ok((count > 0).then(|| Self {
-            terms: StoredCorners::new(sides, &runs, symmetric, uniform),
+            terms: StoredCorners::new(sides, &mut runs, symmetric, uniform),
             runs,
             dimension: mesh.dimension,
             symmetric,
@@ -127,7 +127,7 @@ impl Blocks {
         work: &mut Work,
     ) {
         let (run, size, entries) = (&self.runs[index], batch.unknowns, entries(D, SYMMETRIC));
-        work.matrix.clear(size, SYMMETRIC);
+        work.matrix.clear(run.band(batch), SYMMETRIC);
         work.flux.clear();
         work.flux.resize(size + 1, F64x8::ZERO);
         let (matrix, flux) = (&mut work.matrix.entries[..], &mut work.flux[..]);
@@ -136,7 +136,7 @@ impl Blocks {
         let signs = |slot: &Slot| self.terms.signs.get(slot.corner as usize).unwrap_or(&[0.0; 3]);
         let mut level = F64x8::ZERO;
         for (k, cells) in run.cells[batch.slots.clone()].iter().enumerate() {
-            let corners = self.terms.load::<D, SYMMETRIC>((index, batch.slots.start + k), cells, state.as_ref());
+            let corners = self.terms.load::<D, SYMMETRIC>((index, batch, k), cells, state.as_ref());
             // Pressures enter as differences from the first cell's, before anything is added to them.
             level = if k == 0 { corners.pressure } else { level };
             let slot_of = |lane: usize| &run.patterns[batch.patterns[lane] as usize + k];
@@ -175,9 +175,10 @@ impl Blocks {
         }
     }
 
-    /// Factors a batch of bricks' vertices, and adds the right-hand side of `state` to `drive`.
+    /// Factors a batch of bricks' vertices, and adds the right-hand side of `state` to `drive`. `BENT` is for a
+    /// batch whose terms are not stored.
     #[inline(always)]
-    pub fn factor_brick<const SYMMETRIC: bool>(
+    pub fn factor_brick<const SYMMETRIC: bool, const BENT: bool>(
         &self,
         index: usize,
         batch: &Batch,
@@ -185,13 +186,20 @@ impl Blocks {
         drive: &mut [F64x8; 12],
     ) -> Brick<SYMMETRIC> {
         let (cells, mut level) = (&self.runs[index].cells[batch.slots.start..][..8], F64x8::ZERO);
+        let edges = if BENT { self.terms.edges(index, batch) } else { Default::default() };
         Brick::factor(
             #[inline(always)]
             |k| {
-                let corners = self.terms.load::<3, SYMMETRIC>((index, batch.slots.start + k), &cells[k], state);
+                let corners = match BENT {
+                    true => self.terms.form(&edges, k, &cells[k], state),
+                    false => self.terms.load::<3, SYMMETRIC>((index, batch, k), &cells[k], state),
+                };
                 level = if k == 0 { corners.pressure } else { level };
-                let (side, mut turn, mut block) =
-                    (self.terms.signs[brick::CORNERS[k]], [0.0; 3], [[F64x8::ZERO; 3]; 3]);
+                let (side, mut turn, mut block) = (
+                    if BENT { [1.0; 3] } else { self.terms.signs[brick::CORNERS[k]] },
+                    [0.0; 3],
+                    [[F64x8::ZERO; 3]; 3],
+                );
                 for axis in 0..3 {
                     let (push, sum) =
                         (corners.drive(level, axis, F64x8::splat(side[axis])), &mut drive[brick::unknown(k, axis)]);
@@ -207,7 +215,7 @@ impl Blocks {
         )
     }
 
-    fn eliminate_brick<const SYMMETRIC: bool>(
+    fn eliminate_brick<const SYMMETRIC: bool, const BENT: bool>(
         &self,
         index: usize,
         batch: &Batch,
@@ -219,7 +227,7 @@ impl Blocks {
             #[inline(always)]
             || {
                 let mut drive = [F64x8::ZERO; 12];
-                self.factor_brick::<SYMMETRIC>(index, batch, Some(state), &mut drive).solve(&mut drive);
+                self.factor_brick::<SYMMETRIC, BENT>(index, batch, Some(state), &mut drive).solve(&mut drive);
                 flux[..12].copy_from_slice(&drive);
             },
         );
@@ -228,8 +236,11 @@ impl Blocks {
     /// Leaves the fluxes of a batch in `work.flux`, and which of its leaks are at their floor in `work.stopped`.
     pub fn eliminate(&self, index: usize, batch: &Batch, state: State, work: &mut Work) {
         match (batch.brick, self.symmetric) {
-            (true, true) => return self.eliminate_brick::<true>(index, batch, &state, &mut work.flux),
-            (true, false) => return self.eliminate_brick::<false>(index, batch, &state, &mut work.flux),
+            _ if batch.terms.are_formed() => {
+                return self.eliminate_brick::<false, true>(index, batch, &state, &mut work.flux);
+            }
+            (true, true) => return self.eliminate_brick::<true, false>(index, batch, &state, &mut work.flux),
+            (true, false) => return self.eliminate_brick::<false, false>(index, batch, &state, &mut work.flux),
             _ => {}
         }
         let mut stopped = std::mem::take(&mut work.stopped);
@@ -261,7 +272,7 @@ impl Blocks {
         work.replaced.clear();
         for (opening, _) in openings.iter().zip(stopped).filter(|(_, stopped)| **stopped) {
             let (lane, unknown) = (opening.lane as usize, opening.unknown as usize);
-            work.replaced.extend((0..batch.unknowns).map(|other| work.matrix.at(unknown, other).0[lane]));
+            work.replaced.extend((0..batch.unknowns).map(|other| work.matrix.get(lane, unknown, other)));
             work.replaced.push(work.flux[unknown].0[lane]);
         }
         for (opening, &is_stopped) in openings.iter().zip(stopped) {

@@ -6,18 +6,11 @@
 
 use super::layout::Slot;
 use crate::kernels::f64x8::F64x8;
+use crate::kernels::simd::unrolled;
 use crate::mesh::{Mesh, Shape};
 
 /// Which of its corners each cell has at the vertex.
 pub const CORNERS: [usize; 8] = [6, 7, 5, 4, 2, 3, 1, 0];
-
-/// Repeats a block with a constant counter, which the compiler cannot be trusted to do for triangular loops.
-macro_rules! unrolled {
-    ($counter:ident in [$($value:literal)*] $body:block) => {$({
-        let $counter: usize = $value;
-        $body
-    })*};
-}
 
 /// The unknown of cell `k` along an axis.
 #[inline(always)]
@@ -31,20 +24,19 @@ pub const fn leaves(k: usize, axis: usize) -> bool {
     k >> axis & 1 == 0
 }
 
-/// Whether a vertex with these cells is such a one.
+/// The cells of a vertex in their order here, if it is such a one.
 #[inline]
-pub fn is_at(mesh: &Mesh, vertex: u32, cells: &[u32]) -> bool {
-    let fits = |k: usize| {
-        let cell = cells[k] as usize;
-        let meets =
-            |axis: usize| mesh.neighbour(cell, 2 * axis + usize::from(leaves(k, axis))) == Some(cells[k ^ 1 << axis]);
-        mesh.shape(cell) == Shape::Hexahedron
-            && mesh.vertices(cell)[CORNERS[k]] == vertex
-            && meets(0)
-            && meets(1)
-            && meets(2)
+pub fn arrange(mesh: &Mesh, vertex: u32, cells: &[u32]) -> Option<[u32; 8]> {
+    let (cells, mut arranged) = (<&[u32; 8]>::try_from(cells).ok()?, [u32::MAX; 8]);
+    for (place, &cell) in cells.iter().enumerate() {
+        let vertices = Some(mesh.vertices(cell as usize)).filter(|_| mesh.shape(cell as usize) == Shape::Hexahedron)?;
+        // In a box they come in order.
+        arranged[std::iter::once(place).chain(0..8).find(|&k| vertices[CORNERS[k]] == vertex)?] = cell;
+    }
+    let meets = |k: usize, axis: usize| {
+        mesh.neighbour(arranged[k] as usize, 2 * axis + usize::from(leaves(k, axis))) == Some(arranged[k ^ 1 << axis])
     };
-    cells.len() == 8 && (0..8).all(fits)
+    (!arranged.contains(&u32::MAX) && (0..8).all(|k| meets(k, 0) && meets(k, 1) && meets(k, 2))).then_some(arranged)
 }
 
 pub fn slots() -> Vec<Slot> {

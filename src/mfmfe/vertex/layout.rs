@@ -1,13 +1,14 @@
 //! Which cells and sub-faces meet at each vertex, and batches of vertices that are eliminated together.
 //!
-//! A vertex's cells are in the order of their serial numbers, and its unknowns in the order in which those cells name
-//! them. Neither depends on the partition, so two ranks that share a vertex get the same fluxes.
+//! A vertex's cells are in the order of their serial numbers, or of a [`brick`]'s. Its unknowns are numbered outwards
+//! from the first cell, which makes its block a narrow band. Neither depends on the partition, so two ranks that share a vertex get the same fluxes.
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use super::brick;
+use super::terms::BatchTerms;
 use crate::error::{Error, Result};
 use crate::kernels::f64x8::WIDTH;
 use crate::mesh::{FaceIndex, Incidence};
@@ -55,7 +56,9 @@ pub struct Opening {
 /// Up to eight vertices. The ranges index the arrays of its [`VertexRun`].
 pub struct Batch {
     pub unknowns: usize,
-    /// F64x8 from this one on repeat the first, and their results are dropped.
+    /// Where its band starts in `bands`.
+    band: usize,
+    /// Lanes from this one on repeat the first, and their results are dropped.
     pub lanes: usize,
     /// Its slots in `cells`.
     pub slots: Range<usize>,
@@ -66,6 +69,7 @@ pub struct Batch {
     /// Whether its vertices are those of [`brick`]. They share a batch with no others, so that all ranks treat them alike.
     pub brick: bool,
     pub openings: Range<usize>,
+    pub terms: BatchTerms,
 }
 
 /// The batches of a run of vertices.
@@ -75,6 +79,8 @@ pub struct VertexRun {
     pub cells: Vec<[u32; WIDTH]>,
     pub patterns: Vec<Slot>,
     pub openings: Vec<Opening>,
+    /// The first column of each row of the blocks.
+    bands: Vec<u16>,
     /// Bounds its owned cells.
     pub reach: Range<usize>,
 }
@@ -84,10 +90,15 @@ pub struct VertexRun {
 struct Survey {
     /// The slots, the number of unknowns, and the vertices that have them, with their openings. Bricks come first.
     kinds: Vec<(Vec<Slot>, usize, Vec<Member>)>,
+    cells: Vec<u32>,
     openings: Vec<(u16, Outlet)>,
 }
 
-type Member = (u32, Range<usize>);
+/// A vertex, by its runs in the [`Survey`].
+struct Member {
+    cells: Range<usize>,
+    openings: Range<usize>,
+}
 
 /// Fills `slots` and adds to `openings`. Returns the number of unknowns.
 fn number_unknowns(
@@ -133,18 +144,73 @@ fn number_unknowns(
     count
 }
 
+/// Work space for numbering a vertex's unknowns by Cuthill and McKee's rule: cell after cell, breadth first.
+#[derive(Default)]
+struct Renumbering {
+    /// For each unknown, the sum of the places of its two cells, or twice that of its only one.
+    places: Vec<usize>,
+    numbers: Vec<u16>,
+    queue: Vec<usize>,
+}
+
+impl Renumbering {
+    fn apply(&mut self, count: usize, slots: &mut [Slot], openings: &mut [(u16, Outlet)]) {
+        let Self { places, numbers, queue } = self;
+        let unknowns = |slot: &Slot| slot.unknowns.into_iter().filter(|&unknown| unknown != CLOSED).map(usize::from);
+        places.clear();
+        for (place, slot) in slots.iter().enumerate() {
+            for unknown in unknowns(slot) {
+                match places.get_mut(unknown) {
+                    Some(twice_first) => *twice_first = *twice_first / 2 + place,
+                    None => places.push(2 * place),
+                }
+            }
+        }
+        numbers.clear();
+        numbers.resize(count, CLOSED);
+        let mut next = 0;
+        for first in 0..slots.len() {
+            queue.clear();
+            queue.push(first);
+            let mut done = 0;
+            while let Some(&place) = queue.get(done) {
+                for unknown in unknowns(&slots[place]) {
+                    if numbers[unknown] == CLOSED {
+                        (numbers[unknown], next) = (next, next + 1);
+                        queue.push(places[unknown] - place);
+                    }
+                }
+                done += 1;
+            }
+        }
+        let named = slots.iter_mut().flat_map(|slot| &mut slot.unknowns).filter(|unknown| **unknown != CLOSED);
+        named
+            .chain(openings.iter_mut().map(|(unknown, _)| unknown))
+            .for_each(|unknown| *unknown = numbers[*unknown as usize]);
+    }
+}
+
 impl Survey {
+    /// A vertex with these cells, and the openings from `first_opening` on.
+    fn member(&mut self, cells: &[u32], first_opening: usize) -> Member {
+        self.cells.extend(cells);
+        Member { cells: self.cells.len() - cells.len()..self.cells.len(), openings: first_opening..self.openings.len() }
+    }
+
     fn new(sides: &Sides, incidence: &Incidence, vertices: Range<usize>) -> Result<Self> {
         let mesh = sides.mesh;
         let (mut survey, mut known) = (Self::default(), FxHashMap::<Vec<Slot>, usize>::default());
         let (mut slots, mut across, mut last) = (Vec::new(), Vec::new(), 1);
+        let mut renumbering = Renumbering::default();
         survey.kinds.push((brick::slots(), 12, Vec::new()));
         for vertex in vertices {
             let cells = incidence.cells_at(vertex);
-            if brick::is_at(mesh, vertex as u32, cells)
+            let first = survey.openings.len();
+            if let Some(cells) = brick::arrange(mesh, vertex as u32, cells)
                 && cells.iter().all(|&cell| !sides.has_closed_barrier(cell as usize))
             {
-                survey.kinds[0].2.push((vertex as u32, 0..0));
+                let member = survey.member(&cells, first);
+                survey.kinds[0].2.push(member);
                 continue;
             }
             if 3 * cells.len() > 2 * MOST_UNKNOWNS {
@@ -155,18 +221,19 @@ impl Survey {
                     2 * MOST_UNKNOWNS / 3
                 )));
             }
-            let first = survey.openings.len();
             let count = number_unknowns(sides, (vertex as u32, cells), (&mut slots, &mut across), &mut survey.openings);
             if count == 0 {
                 continue;
             }
+            renumbering.apply(count, &mut slots, &mut survey.openings[first..]);
             if survey.kinds.get(last).is_none_or(|kind| kind.0 != slots) {
                 last = *known.entry(slots.clone()).or_insert(survey.kinds.len());
                 if last == survey.kinds.len() {
                     survey.kinds.push((slots.clone(), count, Vec::new()));
                 }
             }
-            survey.kinds[last].2.push((vertex as u32, first..survey.openings.len()));
+            let member = survey.member(cells, first);
+            survey.kinds[last].2.push(member);
         }
         Ok(survey)
     }
@@ -184,11 +251,11 @@ impl VertexRun {
                 run.patterns.extend(slots);
             }
             for members in full {
-                run.push(incidence, &survey, *unknowns, &members.each_ref(), [start; WIDTH], true);
+                run.push(&survey, *unknowns, &members.each_ref(), [start; WIDTH], true);
             }
             if kind == 0 {
                 if !left.is_empty() {
-                    run.push(incidence, &survey, *unknowns, &left.iter().collect::<Vec<_>>(), [start; WIDTH], false);
+                    run.push(&survey, *unknowns, &left.iter().collect::<Vec<_>>(), [start; WIDTH], false);
                 }
                 run.batches.iter_mut().for_each(|batch| batch.brick = true);
                 continue;
@@ -204,8 +271,9 @@ impl VertexRun {
                 run.patterns.extend(slots.iter().chain(std::iter::repeat(&Slot::NONE)).take(length));
             }
             let members: Vec<_> = mixed.iter().map(|(.., member)| *member).collect();
-            run.push(incidence, &survey, mixed[mixed.len() - 1].0, &members, starts, false);
+            run.push(&survey, mixed[mixed.len() - 1].0, &members, starts, false);
         }
+        run.find_bands();
         let owned = || run.cells.as_flattened().iter().map(|&cell| cell as usize).filter(|&cell| cell < mesh.owned);
         run.reach = owned().min().unwrap_or(0)..owned().max().map_or(0, |last| last + 1);
         run.cells.shrink_to_fit();
@@ -214,27 +282,45 @@ impl VertexRun {
         Ok(run)
     }
 
-    fn push(
-        &mut self,
-        incidence: &Incidence,
-        survey: &Survey,
-        unknowns: usize,
-        members: &[&Member],
-        patterns: [u32; WIDTH],
-        alike: bool,
-    ) {
+    fn push(&mut self, survey: &Survey, unknowns: usize, members: &[&Member], patterns: [u32; WIDTH], alike: bool) {
         let (first_slot, first_opening) = (self.cells.len(), self.openings.len());
         let lanes: [&[u32]; WIDTH] =
-            std::array::from_fn(|lane| incidence.cells_at(members.get(lane).unwrap_or(&members[0]).0 as usize));
+            std::array::from_fn(|lane| &survey.cells[members.get(lane).unwrap_or(&members[0]).cells.clone()]);
         for slot in 0..lanes.iter().map(|cells| cells.len()).max().unwrap_or(0) {
             self.cells.push(lanes.map(|cells| *cells.get(slot).unwrap_or(&cells[0])));
         }
-        for (lane, (_, openings)) in members.iter().enumerate() {
+        for (lane, Member { openings, .. }) in members.iter().enumerate() {
             let opening = |&(unknown, outlet)| Opening { lane: lane as u8, unknown, outlet };
             self.openings.extend(survey.openings[openings.clone()].iter().map(opening));
         }
         let (slots, openings) = (first_slot..self.cells.len(), first_opening..self.openings.len());
-        self.batches.push(Batch { unknowns, lanes: members.len(), slots, patterns, alike, brick: false, openings });
+        let (lanes, band, terms) = (members.len(), self.bands.len(), BatchTerms::Stored(0));
+        self.batches.push(Batch { unknowns, band, lanes, slots, patterns, alike, brick: false, openings, terms });
+    }
+
+    /// Finds the band that holds the blocks of all the lanes of each batch.
+    fn find_bands(&mut self) {
+        for batch in self.batches.iter_mut().filter(|batch| !batch.brick) {
+            batch.band = self.bands.len();
+            self.bands.extend(0..batch.unknowns as u16);
+            let firsts = &mut self.bands[batch.band..];
+            let starts = &batch.patterns[..if batch.alike { 1 } else { batch.lanes }];
+            for Slot { unknowns, .. } in
+                starts.iter().flat_map(|&start| &self.patterns[start as usize..][..batch.slots.len()])
+            {
+                let least = unknowns[0].min(unknowns[1]).min(unknowns[2]);
+                for &unknown in unknowns.iter().filter(|&&unknown| unknown != CLOSED) {
+                    firsts[unknown as usize] = firsts[unknown as usize].min(least);
+                }
+            }
+            (1..firsts.len()).rev().for_each(|row| firsts[row - 1] = firsts[row - 1].min(firsts[row]));
+        }
+    }
+
+    /// The first column of each row of a batch's blocks.
+    #[inline(always)]
+    pub fn band(&self, batch: &Batch) -> &[u16] {
+        &self.bands[batch.band..][..batch.unknowns]
     }
 
     /// The slots of one lane of a batch.

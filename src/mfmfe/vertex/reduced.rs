@@ -54,8 +54,11 @@ impl Blocks {
                 let (run, start, slots) = (&self.runs[index], local.len(), batch.slots.len());
                 local.resize(start + size(batch), F64x8::ZERO);
                 match (batch.brick, self.symmetric) {
-                    (true, true) => self.brick_matrix::<true>(index, batch, &mut local[start..]),
-                    (true, false) => self.brick_matrix::<false>(index, batch, &mut local[start..]),
+                    _ if batch.terms.are_formed() => {
+                        self.brick_matrix::<false, true>(index, batch, &mut local[start..])
+                    }
+                    (true, true) => self.brick_matrix::<true, false>(index, batch, &mut local[start..]),
+                    (true, false) => self.brick_matrix::<false, false>(index, batch, &mut local[start..]),
                     _ => {
                         self.factor_at_unit_density(index, batch, at, work);
                         simd::dispatch(
@@ -80,11 +83,11 @@ impl Blocks {
     }
 
     /// As [`local_matrix`], for a batch of bricks' vertices.
-    fn brick_matrix<const SYMMETRIC: bool>(&self, index: usize, batch: &Batch, local: &mut [F64x8]) {
+    fn brick_matrix<const SYMMETRIC: bool, const BENT: bool>(&self, index: usize, batch: &Batch, local: &mut [F64x8]) {
         simd::dispatch(
             #[inline(always)]
             || {
-                let brick = self.factor_brick::<SYMMETRIC>(index, batch, None, &mut [F64x8::ZERO; 12]);
+                let brick = self.factor_brick::<SYMMETRIC, BENT>(index, batch, None, &mut [F64x8::ZERO; 12]);
                 for column in 0..8 {
                     let outflows = brick.response(column);
                     for row in 0..8 {
@@ -123,7 +126,7 @@ impl Blocks {
         work.matrix.factor();
     }
 
-    /// Adds the row of a cell inside a box, whose 26 neighbours have fixed places, unless those are not in order.
+    /// Adds the row of a cell inside a box, whose 26 neighbours have fixed places, unless two of those are one cell.
     #[inline]
     fn add_brick_row(&self, corners: &[CornerRow; 8], local: &[F64x8], density: f64, rows: &mut Rows) -> bool {
         const OFFSETS: [usize; 8] = [0, 1, 3, 4, 9, 10, 12, 13];
@@ -137,7 +140,7 @@ impl Blocks {
                 values[13 + OFFSETS[j] - OFFSETS[k]] += entries[j].0[lane];
             }
         }
-        if !columns.is_sorted() {
+        if !columns.is_sorted() && (1..27).any(|at| columns[..at].contains(&columns[at])) {
             return false;
         }
         let mut count = 0;

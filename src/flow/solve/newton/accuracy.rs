@@ -27,7 +27,8 @@ impl Newton<'_> {
         let (model, goal) = (&equations.model, solve.error_test.goal);
         let scale = equations.pressure_scale().max(UNSEEN_ERROR * model.fluid.datum.abs() / goal);
         let (rows, deficit) = (equations.pseudo().len(), &self.deficit);
-        if residual.norm == 0.0 || Jacobian::error_bound(equations, solve.span(), &deficit[..rows]) <= goal * scale {
+        let bound = Jacobian::error_bound(equations, solve.span(), &deficit[..rows]) / scale;
+        if residual.norm == 0.0 || self.bound_slack.vouches(bound, goal) {
             return Ok(Accuracy::Enough);
         }
         solve.is_slow = false;
@@ -35,7 +36,7 @@ impl Newton<'_> {
         let (start, comm) = (Instant::now(), &model.comm);
         let size = |changes: &[f64]| comm.max(largest(model.mesh.owned, |cell| [changes[cell]])[0]) / scale;
         let last_update = size(&self.update);
-        self.jacobian.as_mut().expect(ASSEMBLED).solver.estimate(&self.deficit, &mut self.update);
+        self.jacobian.as_mut().expect(ASSEMBLED).estimate(&self.deficit, &mut self.update);
         self.keep_floating_means(equations);
         let estimate = size(&self.update);
         self.effort.linear_solve += start.elapsed().as_secs_f64();
@@ -46,6 +47,7 @@ impl Newton<'_> {
             accuracy => accuracy,
         };
         let error = solve.error_test.error(estimate) * scale;
+        self.bound_slack.learn(bound, error / scale);
         if accuracy == Accuracy::Unreachable && error > DOUBTFUL_ERROR * scale && self.doubt.is_none() {
             self.doubt = Some(format!(
                 "the pressure of {} may be off by {error:.1e} Pa: only very tight rock connects it to the rest, and the \

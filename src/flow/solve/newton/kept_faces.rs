@@ -32,7 +32,7 @@ impl Newton<'_> {
                 jacobian.hold_cells(equations)?;
             }
             let target = Target { norm: FORCING * norm, sum: f64::INFINITY, max_iterations, project: false };
-            jacobian.solver.solve(&self.deficit, &mut self.update, target);
+            jacobian.solve(equations, &self.deficit, &mut self.update, target);
 
             // A whole update may take a density below zero. The last length undoes one of which no part helps.
             let (start, before) = (equations.pseudo().to_vec(), norm);

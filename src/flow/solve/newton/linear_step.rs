@@ -108,7 +108,7 @@ impl Newton<'_> {
     ) -> linear::Outcome {
         let start = Instant::now();
         let target = Target { norm: aim.norm, sum: aim.sum, max_iterations, project: solve.iterations == 0 };
-        let solved = self.jacobian.as_mut().expect(ASSEMBLED).solver.solve(&self.deficit, &mut self.update, target);
+        let solved = self.jacobian.as_mut().expect(ASSEMBLED).solve(equations, &self.deficit, &mut self.update, target);
         self.keep_floating_means(equations);
         self.effort.linear += solved.iterations as u64;
         self.effort.linear_solve += start.elapsed().as_secs_f64();

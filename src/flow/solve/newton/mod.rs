@@ -12,7 +12,7 @@ mod linear_step;
 use std::time::Instant;
 
 use super::acceleration::Acceleration;
-use super::convergence::{Accuracy, ErrorTest, Goals, Reduction};
+use super::convergence::{Accuracy, BoundSlack, ErrorTest, Goals, Reduction};
 use super::effort::Effort;
 use super::equations::Equations;
 use super::failure;
@@ -70,6 +70,7 @@ pub struct Newton<'a> {
     settings: &'a case::Solver,
     precision: WorkingPrecision,
     forcing: Forcing,
+    bound_slack: BoundSlack,
     jacobian: Option<Jacobian>,
     /// Minus the residual, and the update. Both have a place for each row of the Jacobian.
     deficit: Vec<f64>,
@@ -86,6 +87,7 @@ impl<'a> Newton<'a> {
             settings,
             precision: WorkingPrecision::new(),
             forcing: Forcing::new(),
+            bound_slack: BoundSlack::default(),
             jacobian: None,
             deficit: Vec::new(),
             update: Vec::new(),
@@ -187,7 +189,7 @@ impl<'a> Newton<'a> {
         for (change, well) in of_wells.iter_mut().zip(wells_with_rows(equations)) {
             *change = well.pseudo - well.first_pseudo;
         }
-        if let Some(coupled) = jacobian.solver.remember(&self.update).filter(|_| equations.model.may_be_unstable()) {
+        if let Some(coupled) = jacobian.remember(&self.update).filter(|_| equations.model.may_be_unstable()) {
             self.stability.watch(equations, &self.update, dt, coupled, &jacobian.stiffness.anchors);
         }
         self.effort.linear_solve += clock.elapsed().as_secs_f64();

@@ -108,6 +108,7 @@ impl Parser<'_, '_> {
             on_neighbours,
             on_others,
         });
+        links.acts_within_regions |= links.between_regions.last().is_some_and(BetweenRegions::is_of_one_region);
         Ok(())
     }
 

@@ -62,7 +62,7 @@ pub struct BetweenRegions {
 
 impl BetweenRegions {
     /// A record that names one region twice acts within it and all round it.
-    fn is_of_one_region(&self) -> bool {
+    pub(super) fn is_of_one_region(&self) -> bool {
         self.regions[0].is_some() && self.regions[0] == self.regions[1]
     }
 
@@ -90,6 +90,8 @@ pub struct Links {
     /// The arrays that MULTREGT uses.
     pub region_arrays: Vec<String>,
     pub(super) between_regions: Vec<BetweenRegions>,
+    /// Whether any of those names one region twice.
+    pub(super) acts_within_regions: bool,
     /// Sorted.
     pub(super) pairs: Vec<PairMultiplier>,
 }
@@ -102,7 +104,8 @@ impl Links {
         let mut product = 1.0;
         for array in 0..self.region_arrays.len() {
             let [a, b] = regions(array);
-            for &(a, b) in &[(a, a), (a, b), (b, b)][..if a == b { 1 } else { 3 }] {
+            let pairs = &[(a, a), (a, b), (b, b)][..if a == b { 1 } else { 3 }];
+            for &(a, b) in pairs.iter().filter(|(a, b)| a != b || self.acts_within_regions) {
                 let Some(record) = self.between_regions.iter().rfind(|record| record.names(a, b)) else { continue };
                 let acts = if are_neighbours { record.on_neighbours } else { record.on_others };
                 if acts && record.array == array && record.along[axis] {

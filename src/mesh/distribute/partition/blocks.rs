@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::graph::{Cluster, Link, divide};
+use super::divide::divide;
+use super::graph::{Cluster, Link};
 use super::{cluster_count, face_weight};
 use crate::mesh::geometry::vector::{Bounds, dot};
 use crate::mesh::search::spatial::{Site, bisect, split};
@@ -134,7 +135,7 @@ pub fn partition(comm: &Comm, piece: Piece) -> Piece {
     let home = comm.rank() as u32;
     let clusters: Vec<Cluster> = sites.chunks(size).map(|run| Cluster { cells: run.len() as u32, home }).collect();
     let links = links(comm, &piece, &sites, size, comm.sum_before(clusters.len() as u64) as u32);
-    let Some(parts) = divide(comm, &piece, &clusters, links) else { return piece };
+    let Some(parts) = divide(comm, &piece, &clusters, links, None) else { return piece };
     let mut destinations = vec![0; piece.count()];
     for (run, part) in sites.chunks(size).zip(parts) {
         run.iter().for_each(|site| destinations[site.index as usize] = part);

@@ -1,17 +1,15 @@
-//! The graph of clusters, which the root divides by METIS and then evens out.
-
-use std::cmp::Reverse;
+//! The graph of clusters of cells, which METIS divides, and whose parts are then evened out.
 
 use bytemuck::{Pod, Zeroable};
 use metis::Idx;
 use metis::option::{NCuts, UFactor};
+use rustc_hash::FxHashMap;
 
 use crate::mesh::topology::neighbours::file_under;
-use crate::mesh::topology::piece::Piece;
-use crate::parallel::{Comm, Route, keeping_signal_handlers};
+use crate::parallel::keeping_signal_handlers;
 
 /// The largest part over the mean that we aim at.
-const IMBALANCE: f64 = 1.03;
+pub const IMBALANCE: f64 = 1.03;
 
 /// Clusters are numbered through the ranks in order. One without cells is ignored.
 #[repr(C)]
@@ -30,55 +28,8 @@ pub struct Link {
     pub weight: f32,
 }
 
-/// Collective. The rank for each of this one's `clusters`; `None` if the cells are as well placed where they are.
-pub fn divide(comm: &Comm, piece: &Piece, clusters: &[Cluster], links: Vec<Link>) -> Option<Vec<u32>> {
-    let mean = piece.total_cells as f64 / comm.size() as f64;
-    let is_even = comm.all((0.5 * mean..=IMBALANCE * mean).contains(&(piece.count() as f64)));
-    let route = Route::new(comm, clusters.iter().map(|_| 0));
-    let (mut all, links) = (route.send(|cluster| clusters[cluster]), comm.concatenate_on_root(links));
-    let (mut parts, mut stay, mut index) = (Vec::new(), true, Vec::new());
-    if comm.is_root() {
-        let mut count = 0;
-        let mut next = || {
-            count += 1;
-            count - 1
-        };
-        index = all.iter().map(|cluster| (cluster.cells > 0).then(&mut next)).collect();
-        all.retain(|cluster| cluster.cells > 0);
-        let graph = Graph::new(&all, &index, links);
-        let mut homes: Vec<u32> = all.iter().map(|cluster| cluster.home).collect();
-        parts = graph.divide(comm.size());
-        stay = is_even && graph.cut(&homes) as f64 <= 1.05 * graph.cut(&parts) as f64;
-        // The plane cuts that made the present parts can beat METIS on a regular mesh.
-        graph.even_out(&mut homes, comm.size());
-        parts = std::cmp::min_by_key(parts, homes, |parts| graph.cut(parts));
-        keep_at_home(&all, &mut parts, comm.size());
-    }
-    (!comm.all(stay)).then(|| route.answer(|cluster| index[cluster].map_or(0, |node: u32| parts[node as usize])))
-}
-
-/// Renames the parts so that many cells stay where they are.
-fn keep_at_home(clusters: &[Cluster], parts: &mut [u32], ranks: usize) {
-    let mut shared = std::collections::BTreeMap::<(u32, u32), u64>::new();
-    for (cluster, &part) in clusters.iter().zip(&*parts) {
-        *shared.entry((part, cluster.home)).or_default() += u64::from(cluster.cells);
-    }
-    let mut shared: Vec<_> = shared.into_iter().collect();
-    shared.sort_by_key(|&(_, cells)| Reverse(cells));
-    let (mut names, mut is_taken) = (vec![None; ranks], vec![false; ranks]);
-    for ((part, home), _) in shared {
-        if names[part as usize].is_none() && !std::mem::replace(&mut is_taken[home as usize], true) {
-            names[part as usize] = Some(home);
-        }
-    }
-    let mut free = (0..ranks as u32).filter(|&rank| !is_taken[rank as usize]);
-    for part in parts {
-        *part = *names[*part as usize].get_or_insert_with(|| free.next().expect("there is a rank for each part"));
-    }
-}
-
 /// In compressed rows, as METIS takes it.
-struct Graph {
+pub struct Graph {
     cells: Vec<u64>,
     offsets: Vec<Idx>,
     ends: Vec<Idx>,
@@ -87,7 +38,7 @@ struct Graph {
 
 impl Graph {
     /// `index` gives the place in `clusters` of each end of a link, if it has one.
-    fn new(clusters: &[Cluster], index: &[Option<u32>], mut links: Vec<Link>) -> Self {
+    pub fn new(clusters: &[Cluster], index: &[Option<u32>], mut links: Vec<Link>) -> Self {
         links.retain_mut(|link| match link.ends.map(|end| index[end as usize]) {
             [Some(a), Some(b)] => {
                 link.ends = [a.min(b), a.max(b)];
@@ -120,25 +71,93 @@ impl Graph {
             .map(|entry| (self.ends[entry] as usize, self.weights[entry].into()))
     }
 
-    fn cut(&self, parts: &[u32]) -> i64 {
+    pub fn cut(&self, parts: &[u32]) -> i64 {
         let of = |node: usize| self.row(node).filter(move |&(other, _)| parts[other] != parts[node]);
         (0..parts.len()).flat_map(of).map(|(_, weight)| weight).sum()
     }
 
-    fn divide(&self, ranks: usize) -> Vec<u32> {
+    /// The graph among some nodes, as words for [`Self::unpack`].
+    pub fn pack(&self, nodes: &[usize]) -> Vec<i64> {
+        let (places, mut words): (FxHashMap<usize, i64>, _) =
+            (nodes.iter().copied().zip(0..).collect(), vec![nodes.len() as i64]);
+        for &node in nodes {
+            let links: Vec<[i64; 2]> =
+                self.row(node).filter_map(|(other, weight)| Some([*places.get(&other)?, weight])).collect();
+            words.extend([self.cells[node] as i64, links.len() as i64]);
+            words.extend(links.as_flattened());
+        }
+        words
+    }
+
+    /// Takes a graph off the front of some `words`.
+    pub fn unpack(words: &mut &[i64]) -> Self {
+        let mut next = || *words.split_off_first().expect("a whole graph was packed");
+        let mut graph = Self { cells: Vec::new(), offsets: vec![0], ends: Vec::new(), weights: Vec::new() };
+        for _ in 0..next() {
+            graph.cells.push(next() as u64);
+            for _ in 0..next() {
+                graph.ends.push(next() as Idx);
+                graph.weights.push(next() as Idx);
+            }
+            graph.offsets.push(graph.ends.len() as Idx);
+        }
+        graph
+    }
+
+    /// Into parts whose sizes are about in proportion to their `shares`.
+    pub fn divide(&self, shares: &[usize]) -> Vec<u32> {
         // METIS needs several nodes a part. Without it, runs of nodes serve: their order keeps neighbours close.
-        let nodes = self.cells.len();
-        let by_metis = if nodes >= 8 * ranks && !self.ends.is_empty() { self.call_metis(ranks) } else { None };
-        let mut parts = by_metis.unwrap_or_else(|| (0..nodes).map(|node| (node * ranks / nodes) as u32).collect());
-        self.even_out(&mut parts, ranks);
+        let (nodes, parts) = (self.cells.len(), shares.len());
+        let by_metis = if nodes >= 8 * parts && !self.ends.is_empty() { self.call_metis(shares) } else { None };
+        by_metis.unwrap_or_else(|| (0..nodes).map(|node| (node * parts / nodes) as u32).collect())
+    }
+
+    /// Into equal blocks, for nodes with these places in a box: each cut is the cheapest of the three that halve a block.
+    /// Such blocks have half as many neighbours as METIS's parts.
+    pub fn cut_by_planes(&self, places: &[[u64; 3]], count: usize) -> Vec<u32> {
+        let (mut parts, mut nodes) = (vec![0; places.len()], (0..places.len()).collect::<Vec<_>>());
+        let mut blocks = vec![(&mut nodes[..], 0..count)];
+        while let Some((nodes, ranks)) = blocks.pop() {
+            if ranks.len() == 1 {
+                continue;
+            }
+            // The nodes of a block carry its first rank.
+            let (lower, upper) = (ranks.start as u32, (ranks.start + ranks.len() / 2) as u32);
+            let wanted =
+                nodes.iter().map(|&node| self.cells[node]).sum::<u64>() * u64::from(upper - lower) / ranks.len() as u64;
+            let mut cut_across = |axis: usize| {
+                nodes.sort_unstable_by_key(|&node| [0, 1, 2].map(|turn| places[node][(axis + turn) % 3]));
+                let mut cells = 0;
+                for &node in &*nodes {
+                    parts[node] = if cells + self.cells[node] / 2 < wanted { lower } else { upper };
+                    cells += self.cells[node];
+                }
+                let below = &nodes[..nodes.partition_point(|&node| parts[node] == lower)];
+                let links = below.iter().flat_map(|&node| self.row(node)).filter(|&(other, _)| parts[other] == upper);
+                (links.map(|(_, weight)| weight).sum::<i64>(), below.len())
+            };
+            let best = (0..3).rev().min_by_key(|&axis| cut_across(axis).0).unwrap_or(0);
+            let (_, middle) = cut_across(best);
+            let (below, above) = nodes.split_at_mut(middle);
+            blocks.extend([(below, ranks.start..upper as usize), (above, upper as usize..ranks.end)]);
+        }
+        self.even_out(&mut parts, count);
         parts
     }
 
-    fn call_metis(&self, ranks: usize) -> Option<Vec<u32>> {
+    pub fn divide_evenly(&self, count: usize) -> Vec<u32> {
+        let mut parts = self.divide(&vec![1; count]);
+        self.even_out(&mut parts, count);
+        parts
+    }
+
+    fn call_metis(&self, shares: &[usize]) -> Option<Vec<u32>> {
+        let (ranks, all) = (shares.len(), shares.iter().sum::<usize>() as f64);
+        let targets: Vec<metis::Real> = shares.iter().map(|&share| (share as f64 / all) as metis::Real).collect();
         let unit = self.cells.iter().sum::<u64>().div_ceil(1 << 29);
         let sizes: Vec<Idx> = self.cells.iter().map(|cells| cells.div_ceil(unit) as Idx).collect();
         let graph = metis::Graph::new(1, ranks as Idx, &self.offsets, &self.ends).ok()?;
-        let graph = graph.set_vwgt(&sizes).set_adjwgt(&self.weights);
+        let graph = graph.set_vwgt(&sizes).set_adjwgt(&self.weights).set_tpwgts(&targets);
         let mut parts = vec![0; sizes.len()];
         // METIS's manual advises recursive bisection for few parts. The factors are thousandths of imbalance.
         let outcome = keeping_signal_handlers(|| match ranks {
@@ -149,7 +168,7 @@ impl Graph {
     }
 
     /// Moves nodes until no part is too large, and none is empty that need not be. METIS promises neither.
-    fn even_out(&self, parts: &mut [u32], ranks: usize) {
+    pub fn even_out(&self, parts: &mut [u32], ranks: usize) {
         const PASSES: usize = 30;
         let (total, largest) = (self.cells.iter().sum::<u64>(), self.cells.iter().copied().max().unwrap_or(1));
         // The second bound can always be met: the lightest part has room for any node.
@@ -216,9 +235,22 @@ mod tests {
     }
 
     #[test]
+    fn planes_cut_a_box_into_blocks_and_spare_its_strong_links() {
+        let places: Vec<[u64; 3]> = (0..6 * 6 * 6).map(|node| [node % 6, node / 6 % 6, node / 36]).collect();
+        let pairs = (0..216).flat_map(|node| (0..3).map(move |axis| (node, axis)));
+        let link =
+            |(node, axis): (u32, usize)| Link { ends: [node, node + [1, 6, 36][axis]], weight: [1.0, 1.0, 10.0][axis] };
+        let links = pairs.filter(|&(node, axis)| places[node as usize][axis] < 5).map(link).collect();
+        let graph = Graph::new(&[Cluster { cells: 5, home: 0 }; 216], &(0..216).map(Some).collect::<Vec<_>>(), links);
+        let parts = graph.cut_by_planes(&places, 6);
+        assert_eq!(sizes(&parts, 6), [36; 6]);
+        assert!(parts.chunks(36).all(|layer| layer == &parts[..36]));
+    }
+
+    #[test]
     fn a_chain_of_ten_billion_cells_is_cut_into_even_runs() {
         let graph = chain(1000, 10_000_000);
-        let parts = graph.divide(4);
+        let parts = graph.divide_evenly(4);
         assert!(sizes(&parts, 4).iter().all(|&size| size <= 257));
         assert_eq!(parts.chunk_by(|a, b| a == b).count(), 4);
     }

@@ -4,12 +4,13 @@
 //! more the stronger its coupling is among its cell's, so that cuts cross thin layers rather than part them.
 
 mod blocks;
+mod divide;
 mod graph;
 mod pencils;
 
 pub use blocks::block_of_each;
 
-use crate::mesh::search::spatial::{Site, bisect};
+use crate::mesh::search::spatial::Site;
 use crate::mesh::topology::piece::Piece;
 use crate::parallel::Comm;
 
@@ -26,8 +27,6 @@ fn cluster_count(comm: &Comm, each: u64) -> u64 {
 
 impl Piece {
     /// Collective. Moves the cells, with all that they carry, to compact parts of nearly equal size.
-    ///
-    /// The cells of a box stay in the order of their serials. Those of a file are ordered by recursive bisection.
     pub fn partition(mut self, comm: &Comm) -> Piece {
         if comm.size() > 1 && self.total_cells > 0 {
             self = match pencils::Pencils::new(comm, &self) {
@@ -35,15 +34,7 @@ impl Piece {
                 None => blocks::partition(comm, self),
             };
         }
-        if self.grid.is_some() {
-            return self.in_serial_order();
-        }
-        let mut sites = self.sites(comm);
-        bisect(&mut sites, 4);
-        let order: Vec<u32> = sites.into_iter().map(|site| site.index).collect();
-        self = self.selector().select(&order);
-        self.order_points();
-        self
+        self.in_solver_order()
     }
 
     /// Collective. The cells' centres.

@@ -1,6 +1,7 @@
 //! The clusters of a box: blocks of the grid that are long in x, so that a part keeps long rows of cells.
 
-use super::graph::{Cluster, Link, divide};
+use super::divide::divide;
+use super::graph::{Cluster, Link};
 use super::{cluster_count, face_weight};
 use crate::mesh::geometry::vector::{dot, sub};
 use crate::mesh::topology::grid::{Grid, unravel};
@@ -123,7 +124,7 @@ impl Pencils {
                 links.push(Link { ends: [pencil as u32, (pencil + steps[axis]) as u32], weight: weights[axis] });
             }
         }
-        let Some(parts) = divide(comm, &piece, &clusters, links) else { return piece };
+        let Some(parts) = divide(comm, &piece, &clusters, links, Some(self.counts)) else { return piece };
         let parts = route.answer(|arrival| parts[place(&arrived[arrival])]);
         let mut destinations = Vec::with_capacity(piece.count());
         runs.into_iter().for_each(|(share, length)| destinations.extend(std::iter::repeat_n(parts[share], length)));
