@@ -65,9 +65,10 @@ def write_strip(path, west=(0, 0, 0), gap=0):
     meshio.write(path, mesh, "gmsh22", binary=False)
 
 
-def test_inner_faces_are_refused_by_name(run, refuse, tmp_path):
+def test_a_rate_on_inner_faces_is_refused_by_name(run, refuse, tmp_path):
     write_strip(tmp_path / "m.msh")
-    refuse(STRIP, "boundary.out", "group 1 has inner faces", "(50, 5)", set={"boundary.out.on": [1, 2]}, ranks=2)
+    drawn = [{"on": "xmin", "head": 2}, {"name": "out", "on": [1, 2], "flux": "-1 mm/day"}]
+    refuse(STRIP, "boundary.out", "group 1 has inner faces", "(50, 5)", set={"boundary": drawn}, ranks=2)
     result = run(STRIP, set={"boundary.out.on": [1, 2], "boundary.out.where": "x > 60"})
     assert rate(result, "in") == pytest.approx(0.2)
 

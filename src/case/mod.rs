@@ -8,6 +8,7 @@ mod formula;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod limits;
+mod list;
 mod lognormal;
 mod model;
 mod origin;
@@ -24,6 +25,7 @@ mod units;
 pub use display::{DisplayUnit, DisplayUnits};
 pub use field::{ColumnKind, ColumnSource, Field, FieldSource, TextColumn};
 pub use formula::{Formula, Variable};
+pub use list::{CellList, ListKind, ListRow};
 pub use lognormal::LogNormal;
 pub use model::*;
 pub use origin::Origin;

@@ -4,8 +4,9 @@
 //! field's [`Origin`] in the message. Points and vectors have three entries, the last 0 in 2D.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::{ColumnSource, DisplayUnits, Field, Formula, Origin, calendar::Date, tree::Node};
+use super::{CellList, ColumnSource, DisplayUnits, Field, Formula, Origin, calendar::Date, tree::Node};
 use crate::error::{Error, Result};
 use crate::formats::deck::{DeckSource, GridSize};
 use crate::mesh::BoxSpec;
@@ -200,6 +201,13 @@ pub struct Fluid {
     pub head_gravity: f64,
 }
 
+impl Fluid {
+    /// The solver's unknown at a point with this head, which is `p / (ρ g)` plus the elevation against [`Self::gravity`].
+    pub fn pressure_of_head(&self, head: f64, point: [f64; 3]) -> f64 {
+        self.density * self.head_gravity * head + self.density * crate::mesh::vector::dot(self.gravity, point)
+    }
+}
+
 /// In groundwater terms the unknown is the potential `p = rho g h`, and the solver sees no gravity. Every head of
 /// the input has become that potential, and every conductivity the permeability `K mu / (rho g)`.
 #[derive(Clone, Debug)]
@@ -245,8 +253,8 @@ pub struct Barrier {
     pub origin: Origin,
     pub name: Option<String>,
     pub faces: BarrierFaces,
-    /// Narrows those faces. It is tested at their centres.
-    pub condition: Option<Formula>,
+    /// Its `where` narrows those faces. It is tested at their centres.
+    pub narrowed: Selection,
     pub strength: BarrierStrength,
 }
 
@@ -301,13 +309,24 @@ pub const WHOLE_MODEL: &str = "all";
 pub const UNNAMED: &str = "unnamed";
 pub const STORAGE: &str = "storage";
 
-/// The cells or outer faces that are in any of `groups` and meet `condition`.
-#[derive(Clone, Debug)]
+/// The cells or faces that are in any of `groups`, and meet `condition` or `mask`.
+#[derive(Clone, Debug, Default)]
 pub struct Selection {
     /// Empty means all. On a boundary a name may also be `xmin` … `zmax`, `top`, `bottom` or `all`, as typed.
     pub groups: Vec<GroupName>,
     /// Does not vary in time. Test it with [`Formula::holds`].
     pub condition: Option<Formula>,
+    /// Selects where it is not 0.
+    pub mask: Option<Field>,
+}
+
+impl Selection {
+    /// Whether its `where` holds at a point of a cell, which is asked for only if it matters.
+    #[inline]
+    pub fn holds(&self, point: impl Fn() -> [f64; 3], cell: usize, columns: &[Vec<f64>]) -> bool {
+        self.condition.as_ref().is_none_or(|test| test.holds(point()))
+            && self.mask.as_ref().is_none_or(|mask| mask.at(point(), 0.0, cell, columns).abs() > 0.0)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -382,11 +401,65 @@ pub struct Source {
 #[derive(Clone, Debug)]
 pub enum SourceKind {
     /// kg/m³/s.
-    Volume { selection: Selection, rate: Field },
-    /// kg/m²/s of map area. 2D only.
-    Recharge { selection: Selection, rate: Field },
+    Volume {
+        selection: Selection,
+        rate: Field,
+    },
+    /// kg/m²/s of map area. In 3D it enters the highest cells.
+    Recharge {
+        selection: Selection,
+        rate: Field,
+    },
     /// kg/s. Uniform in space.
-    Point { at: [f64; 3], rate: Field },
+    Point {
+        at: [f64; 3],
+        rate: Field,
+    },
+    /// The cells have this pressure, or with a `conductance` they exchange fluid with it. That is in m²/s, or along a
+    /// line in m/s. The exchange stops growing once the head is below the elevation `bottom`.
+    Pressure {
+        cells: SourceCells,
+        pressure: Field,
+        conductance: Option<Field>,
+        bottom: Option<Field>,
+    },
+    /// kg/m²/s of map area, out of the highest cells. It falls to 0 as the head sinks from `surface` by `depth`.
+    Evaporation {
+        selection: Selection,
+        rate: Field,
+        surface: Field,
+        depth: Field,
+    },
+    List(Arc<CellList>),
+}
+
+#[derive(Clone, Debug)]
+pub enum SourceCells {
+    Selected(Selection),
+    At([f64; 3]),
+    /// The highest cells under a line on the map, as far as they are selected.
+    Along(Vec<[f64; 2]>, Selection),
+}
+
+impl SourceKind {
+    pub fn fields(&self) -> Vec<&Field> {
+        match self {
+            Self::Volume { rate, .. } | Self::Recharge { rate, .. } | Self::Point { rate, .. } => vec![rate],
+            Self::Pressure { pressure, conductance, bottom, .. } => {
+                [pressure].into_iter().chain(conductance).chain(bottom).collect()
+            }
+            Self::Evaporation { rate, surface, depth, .. } => vec![rate, surface, depth],
+            Self::List(_) => Vec::new(),
+        }
+    }
+
+    /// Where it is, if it is at one point.
+    pub fn point(&self) -> Option<&[f64; 3]> {
+        match self {
+            Self::Point { at, .. } | Self::Pressure { cells: SourceCells::At(at), .. } => Some(at),
+            _ => None,
+        }
+    }
 }
 
 /// It has a rate, a pressure or both. Both are uniform in space: see [`Field::at_time`].

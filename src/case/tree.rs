@@ -69,7 +69,7 @@ impl Node {
 
     /// Whether this, as the value of `key`, names a file.
     pub fn is_path(&self, key: &str) -> bool {
-        matches!((key, &self.value), ("file" | "table" | "observations", Value::Text(_)))
+        matches!((key, &self.value), ("file" | "table" | "list" | "observations", Value::Text(_)))
     }
 
     /// The `name` of an entry such as a well.

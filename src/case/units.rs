@@ -40,6 +40,8 @@ impl Quantity {
     pub const CONDUCTIVITY: Self = Self::new("a hydraulic conductivity", [0, 1, -1], "m/s or m/day");
     pub const SPECIFIC_STORAGE: Self = Self::new("a specific storage", [0, -1, 0], "1/m");
     pub const LEAKANCE: Self = Self::new("a leakance", [0, 0, -1], "1/s or 1/day");
+    pub const CONDUCTANCE: Self = Self::new("a conductance", [0, 2, -1], "m2/s or m2/day");
+    pub const CONDUCTANCE_PER_LENGTH: Self = Self::new("a conductance per length", [0, 1, -1], "m/s or m/day");
     pub const BORE_STORAGE: Self = Self::new("a volume per pressure", [-1, 4, 2], "m3/Pa, m3/bar or bbl/psi");
     pub const VOLUME: Self = Self::new("a volume", M3, "m3, ft3 or bbl");
     pub const MASS: Self = Self::new("a mass", KG, "kg or t");

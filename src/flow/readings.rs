@@ -63,9 +63,9 @@ impl<'a> Flow<'a> {
 
     /// The owned cells' [leading faces](crate::mesh::Mesh::leading_faces), and the outward flux of each.
     pub fn face_fluxes(&self) -> FaceFluxes {
-        let Model { mesh, method, .. } = self.model();
+        let mesh = self.model().mesh;
         let faces: Vec<FaceIndex> = (0..mesh.owned).flat_map(|cell| mesh.leading_faces(cell)).collect();
-        FaceFluxes { fluxes: method.fluxes_through(mesh, self.equations.state(), &faces), faces }
+        FaceFluxes { fluxes: self.equations.fluxes_through(&faces), faces }
     }
 
     /// What enters the owned cells other than from each other: a cell, a place among the [ledger's terms](Ledger::terms),
@@ -175,6 +175,13 @@ impl<'a> Flow<'a> {
         rates
     }
 
+    /// Collective. In the same order, how many cells each source has at present, if it is a condition in cells.
+    pub fn cells_with_conditions(&self) -> Vec<Option<u64>> {
+        let conditions = &self.equations.conditions;
+        let items = (conditions.boundaries.entries.len()..).take(conditions.sources.totals.len());
+        items.map(|item| conditions.exchanges.count_cells(&self.model().comm, item)).collect()
+    }
+
     pub fn wells(&self) -> impl Iterator<Item = WellReading<'_>> {
         let wells = &self.equations.conditions.wells;
         wells.list.iter().zip(&wells.missed).map(|(well, &missed)| WellReading {
@@ -192,9 +199,9 @@ impl<'a> Flow<'a> {
 
     /// Collective. The mass rate across each named barrier.
     pub fn barrier_rates(&self) -> Vec<(&str, f64)> {
-        let (Model { comm, mesh, method, gauges, .. }, state) = (self.model(), self.equations.state());
+        let Model { comm, gauges, .. } = self.model();
         let mut rates: Vec<f64> =
-            gauges.iter().map(|gauge| method.fluxes_through(mesh, state, &gauge.faces).iter().sum()).collect();
+            gauges.iter().map(|gauge| self.equations.fluxes_through(&gauge.faces).iter().sum()).collect();
         comm.sum_each(&mut rates);
         gauges.iter().map(|gauge| gauge.name.as_str()).zip(rates).collect()
     }
@@ -254,7 +261,8 @@ impl<'a> Flow<'a> {
             )
         });
         let of_case = self.equations.conditions.boundaries.warnings.iter().cloned().chain(self.dip.clone());
-        let of_run = self.newton.doubt.clone().into_iter().chain(self.bounds.warning(self.case));
+        let of_run =
+            self.newton.doubt.clone().into_iter().chain(self.bounds.warning(self.case)).chain(self.floors.warning());
         of_case.chain(unstable).chain(inconsistent).chain(of_run).collect()
     }
 

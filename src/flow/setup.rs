@@ -6,9 +6,11 @@ use super::model::Model;
 use super::model::barriers;
 use super::model::boundaries::Boundaries;
 use super::model::exact::Exact;
+use super::model::exchanges::Exchanges;
 use super::model::fluid::Fluid;
+use super::model::ground::Ground;
 use super::model::rock::{Properties, Rocks, at_centre};
-use super::model::sources::Sources;
+use super::model::sources::{Sources, is_on_ground};
 use super::model::storage::Storage;
 use super::solve::equations::{Conditions, Equations};
 use super::solve::floating::Floating;
@@ -57,6 +59,7 @@ fn datum(
     case: &Case,
     mesh: &Mesh,
     (boundaries, open): (&mut Boundaries, &OpenFaces),
+    exchanges: &mut Exchanges,
     initial: Option<&[f64]>,
 ) -> Result<f64> {
     if let Some(InitialState::Hydrostatic { pressure, .. }) = case.initial.state {
@@ -65,8 +68,10 @@ fn datum(
     let mut ends = initial.and_then(|pressures| range(comm, pressures.iter().copied()));
     if matches!(case.time, Time::Steady) || case.initial.steady {
         boundaries.set_time(comm, mesh, open, &Fluid::new(case, 0.0), 0.0)?;
+        exchanges.set_time(comm, mesh, &Fluid::new(case, 0.0), boundaries, 0.0)?;
+        let given = boundaries.pressure_range(comm).or_else(|| exchanges.pressure_range(comm));
         let controls = case.wells.iter().filter(|well| well.rate.is_none()).filter_map(|well| well.pressure.as_ref());
-        ends = boundaries.pressure_range(comm).or(range(comm, controls.map(|field| field.at_time(0.0)))).or(ends);
+        ends = given.or(range(comm, controls.map(|field| field.at_time(0.0)))).or(ends);
     }
     Ok(ends.map_or(case.fluid.reference_pressure, |[low, high]| 0.5 * low + 0.5 * high))
 }
@@ -95,11 +100,16 @@ pub fn equations<'a>(
         gravity: case.fluid.gravity,
     };
     let kinds = CellKinds::new(comm, mesh, &medium);
-    let (barriers, gauges) = barriers::evaluate(comm, case, mesh, rocks, &medium)?;
+    let (mut barriers, gauges) = barriers::evaluate(comm, case, mesh, rocks, &medium)?;
+    let (mut boundaries, open) = Boundaries::new(comm, case, mesh, (&medium, &kinds), groups)?;
+    barriers.close(comm, boundaries.cuts(mesh));
     let medium = Medium { barriers: &barriers, ..medium };
-    let (mut boundaries, open) = Boundaries::new(comm, case, mesh, &kinds, groups)?;
+    let needs_ground = case.sources.iter().any(|source| is_on_ground(source, mesh.dimension));
+    let ground = if needs_ground { Ground::new(comm, mesh) } else { Ground::default() };
+    let mut exchanges = Exchanges::new(comm, (case, mesh), (groups, &ground), &boundaries)?;
     let initial = initial_field(comm, case, mesh, exact)?;
-    let fluid = Fluid::new(case, datum(comm, case, mesh, (&mut boundaries, &open), initial.as_deref())?);
+    let fluid =
+        Fluid::new(case, datum(comm, case, mesh, (&mut boundaries, &open), &mut exchanges, initial.as_deref())?);
     let pressures = match (initial, &case.initial.state) {
         (Some(mut pressures), _) => {
             pressures.iter_mut().for_each(|pressure| *pressure -= fluid.datum);
@@ -127,7 +137,7 @@ pub fn equations<'a>(
     mesh.refuse_first(comm, mesh.owned, |cell| !is_sane(pressures[cell]), message)?;
     boundaries.set_time(comm, mesh, &open, &fluid, t)?;
 
-    let sources = Sources::new(comm, case, mesh, groups, exact.map_or(Vec::new(), Exact::sources))?;
+    let sources = Sources::new(comm, case, mesh, (groups, &ground), exact.map_or(Vec::new(), Exact::sources))?;
 
     let wells = Wells::new(&case.wells, bores(comm, mesh, &case.wells, &medium, &fluid)?, &fluid);
     let storage = Storage::new(comm, mesh, rocks, &properties.porosity, fluid, thickness)?;
@@ -147,7 +157,7 @@ pub fn equations<'a>(
         gauges,
     };
     let floating = Floating::new(case, &model, &wells);
-    let mut equations = Equations::new(model, Conditions { boundaries, sources, wells }, floating);
+    let mut equations = Equations::new(model, Conditions { boundaries, sources, exchanges, wells }, floating);
     equations.set_cells(|cell| fluid.pseudo_pressure(pressures[cell]));
     Ok(equations)
 }

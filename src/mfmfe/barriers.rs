@@ -53,6 +53,12 @@ impl Barriers {
         Self { on_faces: owned.into_iter().chain(ghosts).collect(), exist }
     }
 
+    /// Collective. Closes some faces of owned and ghost cells. Any of them may then be an open face instead.
+    pub fn close(&mut self, comm: &Comm, faces: impl Iterator<Item = FaceIndex>) {
+        self.on_faces.extend(faces.map(|face| (face, FaceBarrier { resistance: f64::INFINITY, scale: 1.0 })));
+        self.exist = comm.any(!self.is_empty());
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.on_faces.is_empty()

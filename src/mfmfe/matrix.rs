@@ -96,7 +96,8 @@ impl Method {
         };
         let entries = deliver(self.face_entries(at));
         let guide = self.guide.as_ref().map(|guide| (guide, deliver(guide.face_entries(at.density))));
-        let columns = unknowns.into_columns(self.unknowns() + links.rows);
+        let mut columns = unknowns.into_columns(self.unknowns() + links.rows);
+        links.held.iter().for_each(|cells| columns.hold(cells));
 
         let (mut couplings, mut sums) = (Couplings::new(columns.halo.clone(), precision), Vec::new());
         each_run(

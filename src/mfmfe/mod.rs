@@ -48,4 +48,4 @@ pub use medium::Medium;
 pub use method::Method;
 pub use rule::{FluxScheme, Geometry, Rule};
 pub use state::{Linearisation, Outflow, State};
-pub use unknowns::{Link, Links, Place};
+pub use unknowns::{Link, Links, Place, of_ghost_faces};

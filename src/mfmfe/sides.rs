@@ -70,7 +70,7 @@ impl<'a> Sides<'a> {
             if let Some(ports) = self.ports.sub_faces_of(face) {
                 return Beyond::Kept(ports);
             } else if self.medium.barriers.closes(face) {
-                return Beyond::Closed;
+                return self.open.sub_faces_of(face).map_or(Beyond::Closed, Beyond::Outside);
             }
         }
         match self.mesh.neighbour(face.cell(), face.face()) {

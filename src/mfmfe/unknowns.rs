@@ -25,12 +25,14 @@ pub struct Link {
     pub conductance: f64,
 }
 
-/// The unknowns that the caller adds.
+/// The unknowns that the caller adds, and those that it holds.
 #[derive(Default)]
 pub struct Links {
     /// How many are on this rank.
     pub rows: usize,
     pub links: Vec<Link>,
+    /// The cells whose pressure does not change. `None` on all ranks or on none.
+    pub held: Option<Vec<usize>>,
 }
 
 /// An [`Entry`] on its way to the rank that has its row. A row sum names the row as its column.
@@ -131,7 +133,13 @@ impl<'a> Unknowns<'a> {
         let column = |place: &(u32, u32)| ghosts.binary_search(place).map_or(place.1, |ghost| (rows + ghost) as u32);
         let past_owned: Vec<u32> = places.iter().map(column).collect();
         let keeps_order = past_owned[..self.mesh.ghosts.len()].is_sorted();
-        Columns { halo: Rc::new(Halo::new(self.comm, rows, &ghosts)), cells: self.mesh.owned, past_owned, keeps_order }
+        Columns {
+            halo: Rc::new(Halo::new(self.comm, rows, &ghosts)),
+            cells: self.mesh.owned,
+            past_owned,
+            keeps_order,
+            is_held: Vec::new(),
+        }
     }
 }
 
@@ -143,12 +151,21 @@ pub struct Columns {
     past_owned: Vec<u32>,
     /// Whether the ghost cells' columns are in their order.
     keeps_order: bool,
+    /// For each column, or empty.
+    is_held: Vec<u8>,
 }
 
 impl Columns {
     #[inline]
     fn of(&self, number: u32) -> u32 {
         (number as usize).checked_sub(self.cells).map_or(number, |past| self.past_owned[past])
+    }
+
+    /// Collective. Makes [`Self::complete`] take some cells out of the system.
+    pub fn hold(&mut self, cells: &[usize]) {
+        self.is_held = vec![0; self.halo.owned() + self.halo.ghosts()];
+        cells.iter().for_each(|&cell| self.is_held[cell] = 1);
+        self.halo.update(&mut self.is_held);
     }
 
     /// Gives entries the matrix's rows and columns, and sorts them by row.
@@ -169,7 +186,32 @@ impl Columns {
     }
 
     /// The rows from `first` on in the matrix's columns, with their share of the arranged `entries`.
-    pub fn complete(&self, first: usize, mut reduced: ReducedRows, entries: &[Entry]) -> ReducedRows {
+    pub fn complete(&self, first: usize, reduced: ReducedRows, entries: &[Entry]) -> ReducedRows {
+        let mut rows = self.with_entries(first, reduced, entries);
+        if !self.is_held.is_empty() {
+            self.take_out_held(first, &mut rows);
+        }
+        rows
+    }
+
+    /// A coupling to a held cell becomes a row sum. The cell's own row keeps only a small sum.
+    fn take_out_held(&self, first: usize, ReducedRows { couplings, row_sums }: &mut ReducedRows) {
+        /// Of the size of the row.
+        const SMALL: f64 = 1e-6;
+        for (at, sum) in row_sums.iter_mut().enumerate() {
+            let (entries, is_held) = (couplings.starts[at]..couplings.starts[at + 1], self.is_held[first + at] == 1);
+            *sum = if is_held { SMALL * sum.abs() } else { *sum };
+            for entry in entries.map(|entry| entry as usize) {
+                if is_held {
+                    *sum += SMALL * std::mem::take(&mut couplings.values[entry]).abs();
+                } else if self.is_held[couplings.columns[entry] as usize] == 1 {
+                    *sum -= std::mem::take(&mut couplings.values[entry]);
+                }
+            }
+        }
+    }
+
+    fn with_entries(&self, first: usize, mut reduced: ReducedRows, entries: &[Entry]) -> ReducedRows {
         if !self.past_owned.is_empty() {
             reduced.couplings.columns.iter_mut().for_each(|column| *column = self.of(*column));
         }

@@ -128,8 +128,9 @@ fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, flow: &Fl
         let (faces, area) = (counted(extent.faces as u64, "face"), number(extent.area / length.size.powi(2), 6));
         log.item("boundary", format_args!("{label}: {faces}, {area} {}2", length.name));
     }
-    for (rate, label) in flow.source_rates().into_iter().zip(labels) {
-        log.item("source", format_args!("{label}: {} at first", amount(rate, &units.rate, 6)));
+    for ((rate, cells), label) in flow.source_rates().into_iter().zip(flow.cells_with_conditions()).zip(labels) {
+        let what = cells.map_or_else(|| amount(rate, &units.rate, 6), |cells| counted(cells, "cell"));
+        log.item("source", format_args!("{label}: {what} at first"));
     }
     for (given, well) in case.wells.iter().zip(flow.wells()) {
         let (cells, at) = (counted(well.cells as u64, "cell"), position(case, mesh, well.reference));

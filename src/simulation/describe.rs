@@ -41,7 +41,7 @@ pub fn notes(case: &Case, properties: &Properties, flow: &Flow) -> Vec<String> {
     }
     let given = flow.boundaries().skip(flow.boundaries().len() - case.boundaries.len());
     for (entry, _) in given.filter(|(_, extent)| extent.faces == 0.0) {
-        notes.push(format!("{}: later boundaries take all its faces, so it has no effect", entry.origin));
+        notes.push(format!("{}: later boundaries take all its faces, so it has no effect. To have both in one place, write them as [[source]]s, which add up: one with `recharge`, and one with a `conductance`", entry.origin));
     }
     if flow.floating_parts() > 0 {
         let what = if case.groundwater.is_some() { "head" } else { "pressure" };

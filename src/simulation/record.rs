@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::domain::Domain;
 use super::history::{self, Iterations, Row};
 use super::warnings;
-use crate::case::{Case, Measured, SourceKind, Trajectory};
+use crate::case::{Case, Measured, Trajectory};
 use crate::flow::{Arrays, Flow};
 use crate::kernels::sums::range;
 use crate::mfmfe::FluxScheme;
@@ -72,7 +72,7 @@ impl<'a> Record<'a> {
         let boundaries =
             case.boundaries.iter().filter_map(|entry| Some(item(entry.name.as_ref()?, ItemKind::Boundary, &[])));
         let sources = case.sources.iter().filter_map(|source| {
-            let position = if let SourceKind::Point { at, .. } = &source.kind { &at[..mesh.dimension] } else { &[] };
+            let position = source.kind.point().map_or(&[][..], |at| &at[..mesh.dimension]);
             Some(item(source.name.as_ref()?, ItemKind::Source, position))
         });
         let wells = case.wells.iter().zip(flow.wells()).map(|(well, reading)| match &well.trajectory {

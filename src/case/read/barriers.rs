@@ -8,7 +8,7 @@ use crate::case::units::Quantity;
 use crate::case::{Barrier, BarrierFaces, BarrierStrength};
 use crate::error::Result;
 
-fn line(entry: &Entry) -> Result<Vec<[f64; 2]>> {
+pub fn line(entry: &Entry) -> Result<Vec<[f64; 2]>> {
     let point = |item: &Entry| {
         let [x, y] = item.pair("a point of the map, as [x, y]")?;
         Ok([x.number(Quantity::LENGTH, Range::Any)?, y.number(Quantity::LENGTH, Range::Any)?])
@@ -20,7 +20,7 @@ impl Reader {
     pub(super) fn barrier(&mut self, section: &Section) -> Result<Barrier> {
         let selection = self.selection(section)?;
         let faces = match section.one_of(&["on", "between", "along"])? {
-            Some(("on", _)) => BarrierFaces::On(selection.groups),
+            Some(("on", _)) => BarrierFaces::On(selection.groups.clone()),
             Some(("between", entry)) => {
                 let [first, second] = entry.pair("two groups of cells or regions, as [\"sand\", \"shale\"]")?;
                 BarrierFaces::Between([group_name(&first)?, group_name(&second)?])
@@ -44,6 +44,6 @@ impl Reader {
             }
         };
         let name = section.read("name", |entry| self.unique_name(entry))?;
-        Ok(Barrier { origin: section.entry.origin(), name, faces, condition: selection.condition, strength })
+        Ok(Barrier { origin: section.entry.origin(), name, faces, narrowed: selection, strength })
     }
 }

@@ -1,4 +1,4 @@
-//! `[initial]`, `[[boundary]]`, `[[source]]` and `[exact]`.
+//! `[initial]`, `[[boundary]]` and `[exact]`.
 
 use super::entry::{Entry, Section};
 use super::fields::{VariesIn, Wanted};
@@ -8,7 +8,7 @@ use crate::case::tree::Value;
 use crate::case::units::Quantity;
 use crate::case::{
     Boundary, BoundaryKind, BoundaryPressure, Exact, Field, Formula, GroupName, Initial, InitialState, Selection,
-    Source, SourceKind, formula,
+    formula,
 };
 use crate::error::Result;
 
@@ -27,8 +27,12 @@ impl Reader {
             [] => Err(entry.expected("at least one name")),
             items => each(items, group_name),
         })?;
-        let condition = section.read("where", |entry| self.condition(entry))?;
-        Ok(Selection { groups: groups.unwrap_or_default(), condition })
+        let mut selection = Selection { groups: groups.unwrap_or_default(), ..Selection::default() };
+        match section.get("where") {
+            Some(entry) if matches!(entry.value(), Value::Table(_)) => selection.mask = Some(self.mask(&entry)?),
+            entry => selection.condition = entry.map(|entry| self.condition(&entry)).transpose()?,
+        }
+        Ok(selection)
     }
 
     pub(super) fn needed_selection(&mut self, section: &Section, example: &str) -> Result<Selection> {
@@ -38,8 +42,17 @@ impl Reader {
         self.selection(section)
     }
 
+    /// A field that switches something on where it is not 0.
+    pub(super) fn mask(&mut self, entry: &Entry) -> Result<Field> {
+        self.field(entry, Wanted::new(Quantity::NUMBER, Range::Any, VariesIn::Space))
+    }
+
     fn condition(&mut self, entry: &Entry) -> Result<Formula> {
-        let wrong = || entry.expected("a condition in x, y and z, such as \"x < 100 and y > 0\"");
+        let wrong = || {
+            entry.expected(
+                "a condition in x, y and z, such as \"x < 100 and y > 0\", or a mask such as { file = \"mask.txt\" }",
+            )
+        };
         let parsed = formula::parse(entry.text().map_err(|_| wrong())?).map_err(|message| entry.error(message))?;
         if !parsed.is_condition || parsed.formula.depends_on_time() {
             return Err(wrong());
@@ -148,35 +161,5 @@ impl Reader {
             Err(entry
                 .error("it needs a datum; give [initial] hydrostatic = { pressure = \"200 bar\", at = [0, 0, -2000] }"))
         }
-    }
-
-    pub(super) fn source(&mut self, section: &Section) -> Result<Source> {
-        let Some((key, entry)) = section.one_of(&["rate_per_volume", "recharge", "rate"])? else {
-            return Err(section.entry.error("give it `rate_per_volume`, `recharge`, or `rate` with `at`"));
-        };
-        if key != "rate" {
-            section.refuse(&["at"], format!("a point has a `rate`, not a `{key}`"))?;
-        }
-        let kind = match key {
-            "rate" => {
-                section
-                    .refuse(&["on", "where"], "`rate` is that of a point `at`; over cells, give `rate_per_volume`")?;
-                let at = self.point(&section.need("at", "[0.5, 0.5]")?)?;
-                SourceKind::Point { at, rate: self.flow(&entry, Quantity::RATE)? }
-            }
-            "recharge" => {
-                self.needs_dimension(2, &entry, "where `recharge` is a key of a [[boundary]] with on = \"top\"");
-                SourceKind::Recharge { selection: self.selection(section)?, rate: self.flow(&entry, Quantity::FLUX)? }
-            }
-            _ => SourceKind::Volume {
-                selection: self.selection(section)?,
-                rate: self.flow(&entry, Quantity::RATE_PER_VOLUME)?,
-            },
-        };
-        Ok(Source {
-            origin: section.entry.origin(),
-            name: section.read("name", |entry| self.unique_name(entry))?,
-            kind,
-        })
     }
 }

@@ -63,7 +63,24 @@ pub const INITIAL: Keys = &["pressure", "head", "hydrostatic", "steady"];
 pub const HYDROSTATIC: Keys = &["pressure", "at"];
 pub const BOUNDARY: Keys =
     &["name", "on", "where", "pressure", "head", "leakance", "bottom", "flux", "recharge", "rate"];
-pub const SOURCE: Keys = &["name", "on", "where", "rate_per_volume", "recharge", "at", "rate"];
+pub const SOURCE: Keys = &[
+    "name",
+    "on",
+    "where",
+    "at",
+    "along",
+    "rate_per_volume",
+    "recharge",
+    "rate",
+    "head",
+    "pressure",
+    "conductance",
+    "bottom",
+    "evaporation",
+    "surface",
+    "depth",
+    "list",
+];
 pub const WELL: Keys = &[
     "name",
     "at",
@@ -131,7 +148,7 @@ pub const SECTIONS: [(&str, Keys); 15] = [
 ];
 
 /// The words of other programs and of textbooks, with ours.
-const SYNONYMS: [(&str, Keys); 24] = [
+const SYNONYMS: [(&str, Keys); 27] = [
     ("mesh", &["grid", "domain"]),
     ("boundary", &["bc", "boundaries"]),
     ("cells", &["nx", "ny", "nz", "n", "resolution"]),
@@ -150,6 +167,9 @@ const SYNONYMS: [(&str, Keys); 24] = [
     ("pressure", &["bhp", "dirichlet"]),
     ("flux", &["neumann"]),
     ("leakance", &["conductance"]),
+    ("conductance", &["leakance", "cond"]),
+    ("evaporation", &["evapotranspiration", "et", "evt"]),
+    ("depth", &["extinction_depth"]),
     ("at", &["position", "location", "point"]),
     ("step", &["dt", "timestep", "time_step"]),
     ("range", &["correlation_length"]),

@@ -12,6 +12,7 @@ pub mod overrides;
 mod rock;
 mod run;
 mod series;
+mod sources;
 mod tables;
 mod used_units;
 mod values;

@@ -95,6 +95,14 @@ impl Bounds {
                 }
             }
         }
+        for exchange in &conditions.exchanges.list {
+            let has_gravity = model.fluid.gravity != [0.0; 3];
+            let point = if has_gravity { model.mesh.centre(exchange.cell as usize) } else { [0.0; 3] };
+            match exchange.law.level() {
+                Some(level) => levels.push((model.fluid.pseudo_pressure(level), point)),
+                None => rates.push(exchange.rate),
+            }
+        }
         for well in conditions.wells.list.iter().filter(|well| well.mode != Mode::Shut) {
             match well.limit {
                 Some(limit) => levels.push((limit, well.bore.reference)),

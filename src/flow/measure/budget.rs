@@ -87,6 +87,7 @@ impl Budget {
             self.rates[equations.conditions.boundaries.entry_of(sub_face)] -= flux;
         }
         self.rates[boundaries..][..sources.len()].copy_from_slice(sources);
+        equations.conditions.exchanges.list.iter().for_each(|one| self.rates[one.item as usize] += one.rate);
         self.rates[self.items.len()] = released;
         equations.model.comm.sum_each(&mut self.rates);
         self.rates[boundaries + sources.len()..]

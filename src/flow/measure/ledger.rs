@@ -99,7 +99,7 @@ impl Ledger {
             let wells = conditions.wells.list.iter().zip(first_source + conditions.sources.totals.len()..);
             let of_wells =
                 wells.flat_map(|(well, item)| well.bore.on_rank(comm.rank()).map(move |link| (item, link.cell as u32)));
-            for (item, cell) in of_boundaries.chain(of_sources).chain(of_wells) {
+            for (item, cell) in of_boundaries.chain(of_sources).chain(conditions.exchanges.reach()).chain(of_wells) {
                 keys.extend(zones.of(cell as usize).map(|zone| [whole + 1 + zone, term_of_item[item]]));
             }
             for [from, to] in zones.borders.iter().map(|&face| zones.sides(mesh, face).map(|zone| whole + 1 + zone)) {
@@ -136,7 +136,7 @@ impl Ledger {
     /// Collective. Takes the rates of a converged state.
     pub fn read_rates(&mut self, equations: &Equations, supplies: &Supplies) {
         let Self { whole, term_of_item, zones, keys, rates, .. } = self;
-        let (Model { comm, mesh, method, .. }, first_zone) = (&equations.model, *whole + 1);
+        let (Model { comm, mesh, .. }, first_zone) = (&equations.model, *whole + 1);
         // Neighbours in a list mostly share their account.
         let mut latest = 0;
         let mut place = |key: [usize; 2]| {
@@ -159,7 +159,7 @@ impl Ledger {
             }
         }
         supplies.released.iter().enumerate().for_each(|(cell, &rate)| enter(cell, *whole - 1, rate));
-        for (&face, flux) in zones.borders.iter().zip(method.fluxes_through(mesh, equations.state(), &zones.borders)) {
+        for (&face, flux) in zones.borders.iter().zip(equations.fluxes_through(&zones.borders)) {
             let [from, to] = zones.sides(mesh, face).map(|zone| first_zone + zone);
             rates[place([from, to])].add(-flux);
             rates[place([to, from])].add(flux);

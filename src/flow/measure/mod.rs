@@ -2,6 +2,7 @@
 
 pub mod bounds;
 pub mod budget;
+pub mod floors;
 pub mod ledger;
 pub mod misfit;
 pub mod norms;

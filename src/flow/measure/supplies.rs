@@ -17,15 +17,14 @@ pub struct Supply {
 
 /// The supplies of a converged state. They outlast the attempts at the next step.
 pub struct Supplies {
-    /// Of the boundaries and the wells. The sources keep their own.
+    /// Of the boundaries, the conditions in cells and the wells. The other sources keep their own.
     listed: Vec<Supply>,
     /// What each owned cell's storage gives. Empty in a steady state.
     pub released: Vec<f64>,
 }
 
-/// `outflows` are those of the open sub-faces.
-fn of_boundaries_and_wells(equations: &Equations, outflows: &[f64]) -> Vec<Supply> {
-    let (conditions, mut outflows) = (&equations.conditions, outflows.iter());
+fn listed(equations: &Equations) -> Vec<Supply> {
+    let (conditions, mut outflows) = (&equations.conditions, equations.boundary_outflows().iter());
     let of_faces = equations.owned_sub_faces().chunk_by(|a, b| a.face == b.face).map(|parts| Supply {
         cell: parts[0].cell,
         item: conditions.boundaries.entry_of(&parts[0]) as u32,
@@ -39,7 +38,13 @@ fn of_boundaries_and_wells(equations: &Equations, outflows: &[f64]) -> Vec<Suppl
         rate: inflow.rate,
         to_bore: inflow.gain,
     });
-    of_faces.chain(of_wells).collect()
+    let in_cells = conditions.exchanges.list.iter().map(|one| Supply {
+        cell: one.cell,
+        item: one.item,
+        rate: one.rate,
+        to_bore: 0.0,
+    });
+    of_faces.chain(in_cells).chain(of_wells).collect()
 }
 
 impl Supplies {
@@ -49,22 +54,17 @@ impl Supplies {
         let released = step.map(|Accumulation { base, span }| {
             tabulate(base.len(), |cell| (base[cell] - storage.stored(cell, pseudo[cell])) / span)
         });
-        Self {
-            listed: of_boundaries_and_wells(equations, equations.boundary_outflows()),
-            released: released.unwrap_or_default(),
-        }
+        Self { listed: listed(equations), released: released.unwrap_or_default() }
     }
 
     /// Collective. Of a state from a checkpoint, whose step is gone. Storage gives what the other terms leave.
     pub fn recover(equations: &mut Equations) -> Self {
-        let (model, pseudo) = (&equations.model, equations.pseudo().to_vec());
-        let mut outflow = model.method.new_outflow();
-        model.method.outflow(equations.state(), &mut outflow);
-        equations.conditions.wells.find_inflows(model.comm.rank(), &model.fluid, &pseudo);
-        let mut released = tabulate(model.mesh.owned, |cell| outflow.net[cell]);
-        released.iter_mut().zip(&equations.conditions.sources.rates).for_each(|(rate, source)| *rate -= source);
-        equations.conditions.wells.inflows().iter().for_each(|inflow| released[inflow.cell] -= inflow.rate);
-        Self { listed: of_boundaries_and_wells(equations, &outflow.boundary), released }
+        equations.update_rates(None);
+        let (conditions, mut released) = (&equations.conditions, equations.net_outflows().to_vec());
+        released.iter_mut().zip(&conditions.sources.rates).for_each(|(rate, source)| *rate -= source);
+        conditions.wells.inflows().iter().for_each(|inflow| released[inflow.cell] -= inflow.rate);
+        conditions.exchanges.list.iter().for_each(|one| released[one.cell as usize] -= one.rate);
+        Self { listed: listed(equations), released }
     }
 
     /// All but storage.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::rock::Rocks;
-use super::select::{find, unknown};
+use super::select::{find, holds_on_inner_face, unknown};
 use crate::case::{Barrier, BarrierFaces, BarrierStrength, Case, GroupName, Origin};
 use crate::error::Result;
 use crate::formats::MeshGroup;
@@ -167,14 +167,9 @@ fn select(comm: &Comm, case: &Case, mesh: &Mesh, rocks: &Rocks, barrier: &Barrie
             (sides, "The line must pass between the centres of cells, and is in metres")
         }
     };
-    // Both sides must decide alike, so they take the point of the same one.
-    let centre = |face: FaceIndex| {
-        let first = mesh.across(face).filter(|other| mesh.serials[other.cell()] < mesh.serials[face.cell()]);
-        mesh.face(first.unwrap_or(face)).point
-    };
-    sides.retain(|side| barrier.condition.as_ref().is_none_or(|test| test.holds(centre(side.face))));
+    sides.retain(|side| holds_on_inner_face(&barrier.narrowed, mesh, side.face));
     if comm.all(sides.is_empty()) {
-        let or_where = if barrier.condition.is_some() { ". `where` is tested at face centres" } else { "" };
+        let or_where = if barrier.narrowed.condition.is_some() { ". `where` is tested at face centres" } else { "" };
         return Err(barrier
             .origin
             .error(format!("this barrier selects no inner face of the mesh. {remedy}{or_where}")));

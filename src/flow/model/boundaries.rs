@@ -1,14 +1,17 @@
 //! The case's boundaries, as a condition on each open sub-face.
+//!
+//! A pressure on inner faces cuts the mesh there, and both sides are open. A leak on inner faces is a [`Bed`].
 
+use super::beds::Bed;
 use super::fluid::Fluid;
 use super::outer_faces::{self, Assignment};
 use crate::case::{Boundary, BoundaryKind, BoundaryPressure, Case, Field, InitialState, Selection};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::MeshGroup;
 use crate::kernels::sums::CHUNK;
-use crate::mesh::vector::{dot, norm, sub};
+use crate::mesh::vector::{norm, sub};
 use crate::mesh::{FaceIndex, Mesh, describe_point};
-use crate::mfmfe::{CellKinds, Condition, OpenFaces, SubFace};
+use crate::mfmfe::{CellKinds, Condition, Medium, OpenFaces, SubFace, of_ghost_faces};
 use crate::parallel::Comm;
 use rayon::prelude::*;
 
@@ -18,6 +21,10 @@ pub struct Boundaries<'a> {
     pub entries: Vec<Boundary>,
     /// The entry of each open face, and the face.
     faces: Vec<(u32, FaceIndex)>,
+    /// The sides of inner leaks that are in owned cells.
+    pub beds: Vec<Bed>,
+    /// Whether any rank has one.
+    pub have_beds: bool,
     /// One for each entry.
     pub extents: Vec<Extent>,
     /// One for each open sub-face.
@@ -63,28 +70,39 @@ impl<'a> Boundaries<'a> {
         comm: &Comm,
         case: &'a Case,
         mesh: &Mesh,
-        kinds: &CellKinds,
+        (medium, kinds): (&Medium, &CellKinds),
         groups: &[MeshGroup],
     ) -> Result<(Self, OpenFaces)> {
         let implied = case.exact.as_ref().filter(|_| !case.boundaries.iter().any(is_exact)).map(|exact| Boundary {
             origin: exact.origin.clone(),
             name: None,
-            selection: Selection { groups: Vec::new(), condition: None },
+            selection: Selection::default(),
             kind: BoundaryKind::Pressure(BoundaryPressure::Exact),
         });
         let entries: Vec<_> = implied.into_iter().chain(case.boundaries.iter().cloned()).collect();
-        let (faces, Assignment { entries: winners, warnings }) =
-            (mesh.boundary_faces(), outer_faces::assign(comm, mesh, &entries, groups)?);
-        let open = faces.iter().zip(&winners).filter_map(|(face, winner)| winner.map(|_| *face));
-        let open = OpenFaces::new(mesh, kinds, case.mesh.thickness, open);
-        let faces: Vec<_> = faces.iter().zip(winners).filter_map(|(face, winner)| Some((winner?, *face))).collect();
+        let Assignment { entries: winners, inner, warnings } = outer_faces::assign(comm, mesh, &entries, groups)?;
+        let leaks = |&(_, entry): &(FaceIndex, u32)| matches!(entries[entry as usize].kind, BoundaryKind::Leaky { .. });
+        let (beds, mut cuts): (Vec<_>, Vec<_>) = inner.into_iter().partition(leaks);
+        let beds: Vec<Bed> = beds.into_iter().map(|(face, entry)| Bed::new(mesh, medium, face, entry)).collect();
+        if comm.any(!cuts.is_empty()) {
+            let is_near = |(face, _): &(FaceIndex, u32)| {
+                mesh.face_vertices(face.cell(), face.face()).any(|point| (point as usize) < mesh.owned_points)
+            };
+            cuts.extend(of_ghost_faces(&mesh.halo(comm), &cuts).into_iter().filter(is_near));
+        }
+        let outer = mesh.boundary_faces().iter().zip(winners).filter_map(|(face, winner)| Some((winner?, *face)));
+        let mut faces: Vec<_> = outer.chain(cuts.into_iter().map(|(face, entry)| (entry, face))).collect();
+        faces.sort_by_key(|&(_, face)| face);
+        let open = OpenFaces::new(mesh, kinds, case.mesh.thickness, faces.iter().map(|&(_, face)| face));
 
         let (mut extents, mut last_face) = (vec![Extent::default(); entries.len()], None);
-        for sub_face in open.owned_sub_faces() {
-            let Extent { faces: count, area, upward } = &mut extents[faces[sub_face.face as usize].0 as usize];
-            *count += f64::from(last_face.replace(sub_face.face) != Some(sub_face.face));
-            *area += norm(sub_face.area);
-            *upward += sub_face.area[2].max(0.0);
+        let open_parts = open.owned_sub_faces().iter().map(|part| (faces[part.face as usize], part));
+        for ((entry, face), part) in open_parts.chain(beds.iter().map(|bed| ((bed.entry, bed.face), &bed.whole))) {
+            let Extent { faces: count, area, upward } = &mut extents[entry as usize];
+            let share = if mesh.neighbour(face.cell(), face.face()).is_some() { 0.5 } else { 1.0 };
+            *count += share * f64::from(last_face.replace(face) != Some(face));
+            *area += share * norm(part.area);
+            *upward += part.area[2].max(0.0);
         }
         comm.sum_each(bytemuck::cast_slice_mut::<Extent, f64>(&mut extents));
         for (entry, &Extent { area, upward, .. }) in entries.iter().zip(&extents) {
@@ -103,7 +121,18 @@ impl<'a> Boundaries<'a> {
             }
         }
         let conditions = vec![Condition::Outflow(0.0); open.sub_faces().len()];
-        Ok((Self { case, entries, faces, extents, conditions, warnings }, open))
+        let have_beds = comm.any(!beds.is_empty());
+        Ok((Self { case, entries, faces, beds, have_beds, extents, conditions, warnings }, open))
+    }
+
+    /// The inner faces at which a pressure cuts the mesh.
+    pub fn cuts(&self, mesh: &Mesh) -> impl Iterator<Item = FaceIndex> {
+        self.faces.iter().map(|&(_, face)| face).filter(|face| mesh.neighbour(face.cell(), face.face()).is_some())
+    }
+
+    /// The face of an open sub-face.
+    pub fn face_of(&self, sub_face: &SubFace) -> FaceIndex {
+        self.faces[sub_face.face as usize].1
     }
 
     pub fn entry_of(&self, sub_face: &SubFace) -> usize {
@@ -128,7 +157,7 @@ impl<'a> Boundaries<'a> {
 
     /// A flux's mean over the whole face of a sub-face, by 3 Gauss points a direction.
     fn mean(&self, mesh: &Mesh, flux: &Field, sub_face: &SubFace, t: f64) -> f64 {
-        let (cell, face) = (sub_face.cell as usize, self.faces[sub_face.face as usize].1);
+        let (cell, face) = (sub_face.cell as usize, self.face_of(sub_face));
         let at = |point| flux.at(point, t, cell, &mesh.columns);
         if !flux.varies_within_cell() {
             return at(sub_face.point);
@@ -142,8 +171,8 @@ impl<'a> Boundaries<'a> {
     }
 
     /// `None` if a value is not finite, or a leakance is negative.
-    fn condition(&self, mesh: &Mesh, fluid: &Fluid, sub_face: &SubFace, t: f64) -> Option<Condition> {
-        let (case, entry, point, area) = (self.case, self.entry_of(sub_face), sub_face.point, norm(sub_face.area));
+    pub fn condition(&self, mesh: &Mesh, fluid: &Fluid, entry: usize, sub_face: &SubFace, t: f64) -> Option<Condition> {
+        let (case, point, area) = (self.case, sub_face.point, norm(sub_face.area));
         let finite = |value: f64| value.is_finite().then_some(value);
         let at = |field: &Field| finite(field.at(point, t, sub_face.cell as usize, &mesh.columns));
         let mean = |flux: &Field| finite(self.mean(mesh, flux, sub_face, t));
@@ -163,9 +192,8 @@ impl<'a> Boundaries<'a> {
             BoundaryKind::Leaky { pressure, leakance, bottom } => {
                 let (leakance, weight) =
                     (at(leakance).filter(|value| *value >= 0.0)?, case.fluid.density * case.fluid.head_gravity);
-                // The head is p / (ρ g) plus the elevation against the gravity that the solver sees.
                 let floor = match bottom {
-                    Some(bottom) => weight * at(bottom)? + case.fluid.density * dot(fluid.gravity, point) - fluid.datum,
+                    Some(bottom) => case.fluid.pressure_of_head(at(bottom)?, point) - fluid.datum,
                     None => f64::NEG_INFINITY,
                 };
                 let (outside, resistance) =
@@ -183,25 +211,31 @@ impl<'a> Boundaries<'a> {
     pub fn set_time(&mut self, comm: &Comm, mesh: &Mesh, open: &OpenFaces, fluid: &Fluid, t: f64) -> Result<()> {
         let mut conditions = std::mem::take(&mut self.conditions);
         let each = conditions.par_iter_mut().zip(open.sub_faces()).with_min_len(CHUNK / 4);
-        let faulty = each.filter_map(|(condition, sub_face)| match self.condition(mesh, fluid, sub_face, t) {
-            Some(value) => {
-                *condition = value;
-                None
+        let faulty = each.filter_map(|(condition, sub_face)| {
+            match self.condition(mesh, fluid, self.entry_of(sub_face), sub_face, t) {
+                Some(value) => {
+                    *condition = value;
+                    None
+                }
+                None => Some((mesh.serials[sub_face.cell as usize], sub_face)),
             }
-            None => Some((mesh.serials[sub_face.cell as usize], sub_face)),
         });
         let first = faulty.min_by_key(|(serial, _)| *serial);
         self.conditions = conditions;
-        comm.agree_on_first(first.map_or(Ok(()), |(serial, sub_face)| {
-            let entry = &self.entries[self.entry_of(sub_face)];
-            let (point, cell) =
-                (describe_point(sub_face.point, mesh.dimension), mesh.describe_cell(sub_face.cell as usize));
-            let or_negative =
-                if matches!(entry.kind, BoundaryKind::Leaky { .. }) { ", or the leakance is negative," } else { "" };
-            let message =
-                format!("a value is not finite{or_negative} at {point}, on {cell}, at time {t} s; check its formula");
-            Err((serial, entry.origin.error(message)))
-        }))
+        let fault = |(serial, sub_face)| Err((serial, self.fault(mesh, self.entry_of(sub_face), sub_face, t)));
+        comm.agree_on_first(first.map_or(Ok(()), fault))
+    }
+
+    /// Why [`Self::condition`] gave none.
+    pub fn fault(&self, mesh: &Mesh, entry: usize, sub_face: &SubFace, t: f64) -> Error {
+        let entry = &self.entries[entry];
+        let (point, cell) =
+            (describe_point(sub_face.point, mesh.dimension), mesh.describe_cell(sub_face.cell as usize));
+        let or_negative =
+            if matches!(entry.kind, BoundaryKind::Leaky { .. }) { ", or the leakance is negative," } else { "" };
+        entry.origin.error(format!(
+            "a value is not finite{or_negative} at {point}, on {cell}, at time {t} s; check its formula"
+        ))
     }
 
     /// Collective. The least and the greatest pressure outside, if there is any.

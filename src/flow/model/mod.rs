@@ -1,15 +1,20 @@
 //! What the case says of the rock, the fluid, the boundaries and the sources, evaluated on the mesh.
 
 pub mod barriers;
+mod beds;
 pub mod boundaries;
 pub mod deck;
 pub mod dip;
 pub mod exact;
+pub mod exchanges;
 pub mod fluid;
+pub mod ground;
+pub mod law;
 mod outer_faces;
 pub mod rock;
 pub mod select;
 mod shortlist;
+mod sites;
 pub mod sources;
 pub mod storage;
 pub mod zones;

@@ -1,10 +1,13 @@
-//! Which boundary of the case takes each outer face. One that names faces which it cannot use says so.
+//! Which boundary of the case takes each outer face, and each inner face of a group that it names. One
+//! that names faces which it cannot use says so.
+
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::select::{describe_group, find, unknown};
+use super::select::{describe_group, find, holds_on_inner_face, unknown};
 use super::shortlist::{Reach, Shortlist};
-use crate::case::{Boundary, BoundaryKind, Formula, GroupName};
+use crate::case::{Boundary, BoundaryKind, GroupName};
 use crate::error::Result;
 use crate::formats::MeshGroup;
 use crate::kernels::sums::tabulate;
@@ -41,12 +44,13 @@ struct Selector<'a> {
     /// Those of the groups, sorted.
     tags: Vec<u32>,
     sides: u16,
-    condition: Option<&'a Formula>,
 }
 
 pub struct Assignment {
     /// The entry of each of the mesh's boundary faces.
     pub entries: Vec<Option<u32>>,
+    /// The owned cells' inner faces that have an entry. Sorted.
+    pub inner: Vec<(FaceIndex, u32)>,
     pub warnings: Vec<String>,
 }
 
@@ -68,11 +72,11 @@ impl<'a> Selector<'a> {
         }
         let mut tags: Vec<u32> = named.iter().flat_map(|group| group.tags.iter().copied()).collect();
         tags.sort_unstable();
-        Ok(Self { entry, groups: named, tags, sides, condition: selection.condition.as_ref() })
+        Ok(Self { entry, groups: named, tags, sides })
     }
 
     fn reach(&self) -> Reach<'_> {
-        match self.condition {
+        match &self.entry.selection.condition {
             Some(condition) => Reach::Where(condition),
             None if self.sides == 0 => Reach::Tags(&self.tags),
             None => Reach::Anywhere,
@@ -83,10 +87,17 @@ impl<'a> Selector<'a> {
         matches!(self.entry.kind, BoundaryKind::Recharge(_))
     }
 
+    /// The group by which it selects an inner face of an owned cell, if it does.
+    fn group_of_inner(&self, mesh: &Mesh, face: FaceIndex) -> Option<&'a MeshGroup> {
+        let tags = || [face].into_iter().chain(mesh.across(face)).flat_map(|side| tags_of(mesh, side));
+        let group = self.groups.iter().copied().find(|group| tags().any(|tag| group.tags.contains(&tag)));
+        group.filter(|_| holds_on_inner_face(&self.entry.selection, mesh, face))
+    }
+
     /// Whether it selects a face that is on these sides.
     fn selects(&self, mesh: &Mesh, face: FaceIndex, sides: u16) -> bool {
         (self.sides & sides != 0 || tags_of(mesh, face).any(|tag| self.tags.binary_search(&tag).is_ok()))
-            && self.condition.is_none_or(|test| test.holds(mesh.face(face).point))
+            && self.entry.selection.holds(|| mesh.face(face).point, face.cell(), &mesh.columns)
     }
 }
 
@@ -163,36 +174,44 @@ impl<'a> Outside<'a> {
             .map(|entry| entry as u32)
     }
 
-    /// Collective. Refuses an entry that selects a face between two cells.
-    fn refuse_inner_faces(&self, comm: &Comm) -> Result<()> {
+    /// Collective. The last entry that selects each inner face of an owned cell. Refuses one that gives a rate there.
+    fn inner_faces(&self, comm: &Comm) -> Result<Vec<(FaceIndex, u32)>> {
         let mesh = self.mesh;
-        let inner = mesh.face_groups.iter().filter(|on| {
-            (on.cell as usize) < mesh.owned && mesh.neighbour(on.cell as usize, on.face as usize).is_some()
-        });
-        let refusals = inner.filter_map(|on| {
-            let face = FaceIndex { cell: on.cell, face: on.face };
-            let entry = Shortlist::last(self.candidates(face), |entry| self.selectors[entry].selects(mesh, face, 0))?;
-            let has_face = |group: &&&MeshGroup| tags_of(mesh, face).any(|tag| group.tags.contains(&tag));
-            Some((mesh.serials[face.cell()], face, entry, *self.selectors[entry].groups.iter().find(has_face)?))
-        });
-        let first = refusals.min_by_key(|(serial, ..)| *serial).map(|(serial, face, entry, group)| {
-            let (group, point) = (describe_group(group), describe_point(mesh.face(face).point, mesh.dimension));
+        let named: FxHashSet<u32> = self.selectors.iter().flat_map(|selector| selector.tags.iter().copied()).collect();
+        let tagged = mesh.face_groups.iter().filter(|on| named.contains(&on.tag));
+        let both_sides = |face: FaceIndex| Some([face, mesh.across(face)?]);
+        let sides = tagged.filter_map(|on| both_sides(FaceIndex { cell: on.cell, face: on.face })).flatten();
+        let faces: BTreeSet<FaceIndex> = sides.filter(|face| face.cell() < mesh.owned).collect();
+        let winner = |face| self.selectors.iter().rposition(|selector| selector.group_of_inner(mesh, face).is_some());
+        let inner: Vec<_> = faces.into_iter().filter_map(|face| Some((face, winner(face)? as u32))).collect();
+
+        let gives_rate = |&&(_, entry): &&(FaceIndex, u32)| {
+            !matches!(self.selectors[entry as usize].entry.kind, BoundaryKind::Pressure(_) | BoundaryKind::Leaky { .. })
+        };
+        let first = inner.iter().filter(gives_rate).min_by_key(|(face, _)| mesh.serials[face.cell()]);
+        let refusal = first.and_then(|&(face, entry)| {
+            let (selector, point) = (&self.selectors[entry as usize], mesh.face(face).point);
             let message = format!(
-                "the group {group} has inner faces, such as that at {point}, and inner faces cannot be a boundary. \
-                 Name a group of outer faces, or leave the inner ones out with `where`"
+                "the group {} has inner faces, such as that at {}, and those can have only a pressure or a head, with \
+                 or without a leakance. Leave them out with `where`, or give the rate as a [[source]]",
+                describe_group(selector.group_of_inner(mesh, face)?),
+                describe_point(point, mesh.dimension)
             );
-            (serial, self.selectors[entry].entry.origin.error(message))
+            Some((mesh.serials[face.cell()], selector.entry.origin.error(message)))
         });
-        comm.agree_on_first(first.map_or(Ok(()), Err))
+        comm.agree_on_first(refusal.map_or(Ok(()), Err)).map(|()| inner)
     }
 
     /// Collective. Refuses an entry that selects no face.
-    fn refuse_empty(&self, comm: &Comm) -> Result<()> {
+    fn refuse_empty(&self, comm: &Comm, inner: &[(FaceIndex, u32)]) -> Result<()> {
         let mut has_face = vec![0_u64; self.selectors.len()];
         for (at, &face) in self.mesh.boundary_faces().iter().enumerate() {
             for entry in self.candidates(face).flatten().map(|&entry| entry as usize) {
                 has_face[entry] = u64::from(has_face[entry] == 1 || self.selects(entry, at, true));
             }
+        }
+        for (has_face, selector) in has_face.iter_mut().zip(&self.selectors).filter(|(has_face, _)| **has_face == 0) {
+            *has_face = inner.iter().any(|&(face, _)| selector.group_of_inner(self.mesh, face).is_some()).into();
         }
         comm.max_each(&mut has_face);
         let Some(empty) = has_face.iter().position(|&has| has == 0) else { return Ok(()) };
@@ -206,9 +225,10 @@ impl<'a> Outside<'a> {
     }
 
     /// Collective. For each name in an `on` that gives no outer face, while another does.
-    fn unused_names(&self, comm: &Comm) -> Vec<String> {
+    fn unused_names(&self, comm: &Comm, inner: &[(FaceIndex, u32)]) -> Vec<String> {
         let mesh = self.mesh;
-        let tags: FxHashSet<u32> = mesh.boundary_faces().iter().flat_map(|&face| tags_of(mesh, face)).collect();
+        let faces = mesh.boundary_faces().iter().chain(inner.iter().map(|(face, _)| face));
+        let tags: FxHashSet<u32> = faces.flat_map(|&face| tags_of(mesh, face)).collect();
         let sides = self.lies.iter().fold(0, |sides, lie| sides | lie.sides | lie.almost & TOP);
         let (mut names, mut is_used) = (Vec::new(), Vec::new());
         for selector in self.selectors.iter().filter(|selector| selector.entry.selection.groups.len() > 1) {
@@ -281,14 +301,18 @@ pub fn assign(comm: &Comm, mesh: &Mesh, entries: &[Boundary], groups: &[MeshGrou
     let selectors =
         entries.iter().map(|entry| Selector::new(entry, groups, mesh.dimension)).collect::<Result<Vec<_>>>()?;
     if selectors.is_empty() {
-        return Ok(Assignment { entries: vec![None; mesh.boundary_faces().len()], warnings: Vec::new() });
+        return Ok(Assignment {
+            entries: vec![None; mesh.boundary_faces().len()],
+            inner: Vec::new(),
+            warnings: Vec::new(),
+        });
     }
     let outside = Outside::new(comm, mesh, selectors);
-    outside.refuse_inner_faces(comm)?;
-    outside.refuse_empty(comm)?;
+    let inner = outside.inner_faces(comm)?;
+    outside.refuse_empty(comm, &inner)?;
     let winners = tabulate(mesh.boundary_faces().len(), |at| outside.winner(at));
-    let mut warnings = outside.unused_names(comm);
+    let mut warnings = outside.unused_names(comm, &inner);
     warnings.extend(outside.near_misses(comm, &winners));
     warnings.extend(outside.buried_recharge(comm, &winners));
-    Ok(Assignment { entries: winners, warnings })
+    Ok(Assignment { entries: winners, inner, warnings })
 }

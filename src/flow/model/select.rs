@@ -1,10 +1,10 @@
 //! Which groups and cells an entry of the case selects.
 
 use super::shortlist::Reach;
-use crate::case::{Formula, GroupName, Origin, Selection, suggestion};
+use crate::case::{GroupName, Origin, Selection, suggestion};
 use crate::error::{Error, Result};
 use crate::formats::MeshGroup;
-use crate::mesh::Piece;
+use crate::mesh::{FaceIndex, Mesh, Piece};
 
 /// The group that `wanted` names, among those of cells or of faces. Letter case counts only where it must.
 pub(super) fn find<'a>(groups: &'a [MeshGroup], wanted: &GroupName, of_cells: bool) -> Option<&'a MeshGroup> {
@@ -61,11 +61,19 @@ pub(super) fn unknown(
     origin.error(format!("the mesh has no group of {kind} {name}{mistaken}{hint} {there_are}"))
 }
 
+/// Whether a selection's `where` holds on an inner face of an owned cell. A mask must hold in one of its two cells.
+pub(super) fn holds_on_inner_face(selection: &Selection, mesh: &Mesh, face: FaceIndex) -> bool {
+    let other = mesh.across(face).expect("an inner face has two sides");
+    // Both sides must decide alike, so they take the point of the same one.
+    let first = if mesh.serials[other.cell()] < mesh.serials[face.cell()] { other } else { face };
+    [face, other].iter().any(|side| selection.holds(|| mesh.face(first).point, side.cell(), &mesh.columns))
+}
+
 #[derive(Clone)]
 pub struct CellSelector<'a> {
     /// Sorted. `None` admits all.
     tags: Option<Vec<u32>>,
-    condition: Option<&'a Formula>,
+    selection: &'a Selection,
 }
 
 impl<'a> CellSelector<'a> {
@@ -76,11 +84,11 @@ impl<'a> CellSelector<'a> {
             tags.extend(&group.tags);
         }
         tags.sort_unstable();
-        Ok(Self { tags: (!selection.groups.is_empty()).then_some(tags), condition: selection.condition.as_ref() })
+        Ok(Self { tags: (!selection.groups.is_empty()).then_some(tags), selection })
     }
 
     pub(super) fn reach(&self) -> Reach<'_> {
-        match (self.condition, &self.tags) {
+        match (&self.selection.condition, &self.tags) {
             (Some(condition), _) => Reach::Where(condition),
             (None, Some(tags)) => Reach::Tags(tags),
             (None, None) => Reach::Anywhere,
@@ -89,6 +97,6 @@ impl<'a> CellSelector<'a> {
 
     pub fn selects(&self, piece: &Piece, cell: usize) -> bool {
         let tagged = |tags: &Vec<u32>| piece.groups.get(cell).is_some_and(|tag| tags.binary_search(tag).is_ok());
-        self.tags.as_ref().is_none_or(tagged) && self.condition.is_none_or(|test| test.holds(piece.centre(cell)))
+        self.tags.as_ref().is_none_or(tagged) && self.selection.holds(|| piece.centre(cell), cell, &piece.columns)
     }
 }

@@ -1,9 +1,10 @@
-//! The case's sources, as a mass rate into each owned cell.
+//! The sources whose rates are given, as a mass rate into each owned cell. `exchanges.rs` has the others.
 
 use rayon::prelude::*;
 
+use super::ground::{Ground, Tile};
 use super::select::CellSelector;
-use crate::case::{Case, Field, Formula, Origin, SourceKind};
+use crate::case::{Case, Field, Formula, Origin, Source, SourceCells, SourceKind};
 use crate::error::Result;
 use crate::formats::MeshGroup;
 use crate::mesh::{Located, Mesh, Point, describe_point};
@@ -24,6 +25,8 @@ struct Entry {
     present: Vec<f64>,
     /// What multiplies the field's integral over a cell. `None` for a point source, which is not integrated.
     depth: Option<f64>,
+    /// For recharge in 3D, the part of each of `cells` that it falls on.
+    tiles: Vec<Tile>,
 }
 
 pub struct Sources {
@@ -49,6 +52,35 @@ pub fn locate<'a>(comm: &Comm, mesh: &Mesh, points: impl Iterator<Item = (Point,
     mesh.locate(comm, &points).into_iter().enumerate().map(|(at, found)| found.ok_or_else(|| outside(at))).collect()
 }
 
+/// Whether a source needs the [`Ground`].
+pub fn is_on_ground(source: &Source, dimension: usize) -> bool {
+    match source.kind {
+        SourceKind::Recharge { .. } => dimension == 3,
+        SourceKind::Evaporation { .. } | SourceKind::Pressure { cells: SourceCells::Along(..), .. } => true,
+        _ => false,
+    }
+}
+
+/// Collective. Refuses a source that has no cell on any rank.
+pub fn refuse_empty(comm: &Comm, mesh: &Mesh, source: &Source, has_none: bool) -> Result<()> {
+    if !comm.all(has_none) {
+        return Ok(());
+    }
+    let remedy = match source.kind {
+        SourceKind::Pressure { cells: SourceCells::Along(..), .. } => {
+            let [low, high] = [mesh.bounds().low, mesh.bounds().high].map(|corner| describe_point(corner, 2));
+            format!(
+                "its line must pass over the mesh, which spans {low} to {high}, and `on` and `where` must take the highest cells there"
+            )
+        }
+        _ if mesh.dimension == 3 && is_on_ground(source, 3) => {
+            "it acts on the highest cell of each column, so `on` and `where` must take some of those".into()
+        }
+        _ => "`where` is tested at cell centres, in metres".into(),
+    };
+    Err(source.origin.error(format!("this source selects no active cell; {remedy}")))
+}
+
 impl Entry {
     fn new(item: usize, field: Field, cells: Vec<u32>, depth: Option<f64>) -> Self {
         Self {
@@ -58,12 +90,26 @@ impl Entry {
             present: vec![0.0; cells.len()],
             cells,
             depth,
+            tiles: Vec::new(),
         }
+    }
+
+    fn rate_on(&self, mesh: &Mesh, tile: &Tile, t: f64) -> f64 {
+        let mut rate = 0.0;
+        let mut add = |point, area: f64| rate += area * self.field.at(point, t, tile.cell, &mesh.columns);
+        match self.field.varies_within_cell() {
+            true => tile.quadrature(mesh, add),
+            false => add([0.0; 3], tile.extent(mesh).1),
+        }
+        rate
     }
 
     /// The rate into each of its cells. Sources take 3 Gauss points a direction.
     fn rates(&self, mesh: &Mesh, t: f64) -> Vec<f64> {
         let Some(depth) = self.depth else { return vec![self.field.at_time(t); self.cells.len()] };
+        if !self.tiles.is_empty() {
+            return self.tiles.par_iter().map(|tile| self.rate_on(mesh, tile, t)).collect();
+        }
         let mut rates = vec![0.0; self.cells.len()];
         let work = || (Vec::new(), Vec::new(), Vec::new());
         rates.par_chunks_mut(BATCH).zip(self.cells.par_chunks(BATCH)).for_each_init(
@@ -104,7 +150,7 @@ impl Sources {
         comm: &Comm,
         case: &Case,
         mesh: &Mesh,
-        groups: &[MeshGroup],
+        (groups, ground): (&[MeshGroup], &Ground),
         derived: Vec<(Field, Vec<u32>)>,
     ) -> Result<Self> {
         let thickness = case.mesh.thickness;
@@ -121,16 +167,21 @@ impl Sources {
                     let mine = located.next().filter(|found| found.rank == comm.rank());
                     Entry::new(item, rate.clone(), mine.map(|found| found.cell as u32).into_iter().collect(), None)
                 }
+                SourceKind::Pressure { .. } | SourceKind::Evaporation { .. } | SourceKind::List(_) => continue,
+                SourceKind::Recharge { selection, rate } if mesh.dimension == 3 => {
+                    let selector = CellSelector::new(selection, groups, &source.origin)?;
+                    let tiles: Vec<Tile> =
+                        ground.tiles.iter().copied().filter(|tile| selector.selects(mesh, tile.cell)).collect();
+                    refuse_empty(comm, mesh, source, tiles.is_empty())?;
+                    let cells = tiles.iter().map(|tile| tile.cell as u32).collect();
+                    Entry { tiles, ..Entry::new(item, rate.clone(), cells, Some(1.0)) }
+                }
                 SourceKind::Volume { selection, rate } | SourceKind::Recharge { selection, rate } => {
                     let selector = CellSelector::new(selection, groups, &source.origin)?;
                     let selected =
                         (0..mesh.owned as u32).into_par_iter().filter(|&cell| selector.selects(mesh, cell as usize));
                     let cells: Vec<u32> = selected.collect();
-                    if comm.all(cells.is_empty()) {
-                        return Err(source.origin.error(
-                            "this source selects no active cell; `where` is tested at cell centres, in metres",
-                        ));
-                    }
+                    refuse_empty(comm, mesh, source, cells.is_empty())?;
                     let depth = if matches!(source.kind, SourceKind::Volume { .. }) { thickness } else { 1.0 };
                     Entry::new(item, rate.clone(), cells, Some(depth))
                 }

@@ -11,7 +11,7 @@ use crate::kernels::f64x8::F64x8;
 /// The terms of eight cells.
 pub struct Balance {
     pub sources: F64x8,
-    /// From wells, and from the correction that balances a floating part.
+    /// From wells, from conditions in cells, and from the correction that balances a floating part.
     pub wells: F64x8,
     pub stored: F64x8,
     pub base: F64x8,

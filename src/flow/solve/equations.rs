@@ -9,10 +9,11 @@ use super::terms::{Accumulation, Terms};
 use crate::error::{Error, Result};
 use crate::flow::model::Model;
 use crate::flow::model::boundaries::Boundaries;
+use crate::flow::model::exchanges::Exchanges;
 use crate::flow::model::sources::Sources;
 use crate::flow::model::storage::Storage;
 use crate::flow::wells::controls::{Mode, Wells};
-use crate::mesh::Point;
+use crate::mesh::{FaceIndex, Point};
 use crate::mfmfe::{Condition, Outflow, State, SubFace};
 
 /// Non-symmetric blocks have this much more round-off. To chase it from a state at rest would only stir that up.
@@ -22,6 +23,7 @@ const SKEW_ROUND_OFF: f64 = 64.0;
 pub struct Conditions<'a> {
     pub boundaries: Boundaries<'a>,
     pub sources: Sources,
+    pub exchanges: Exchanges<'a>,
     pub wells: Wells<'a>,
 }
 
@@ -92,7 +94,26 @@ impl<'a> Equations<'a> {
         self.pressures.remember_size();
         self.set_boundary_time(t)?;
         self.conditions.sources.set_time(&self.model.comm, self.model.mesh, t)?;
+        self.set_exchange_time(t)?;
         self.conditions.wells.set_time(&self.model.fluid, t)
+    }
+
+    /// Collective. The same for the conditions in cells alone.
+    pub fn set_exchange_time(&mut self, t: f64) -> Result<()> {
+        let (model, Conditions { boundaries, exchanges, .. }) = (&self.model, &mut self.conditions);
+        exchanges.set_time(&model.comm, model.mesh, &model.fluid, boundaries, t)
+    }
+
+    /// Collective. Gives the cells with a fixed pressure that pressure.
+    pub fn hold_fixed_cells(&mut self) {
+        let (Model { comm, fluid, .. }, exchanges) = (&self.model, &self.conditions.exchanges);
+        let fixed = exchanges.fixed().map(|(cell, pressure)| (cell, fluid.pseudo_pressure(pressure)));
+        let moved: Vec<_> = fixed.filter(|&(cell, pseudo)| self.pseudo()[cell] != pseudo).collect();
+        if exchanges.may_fix && comm.any(!moved.is_empty()) {
+            self.change(|row, old, _| {
+                moved.binary_search_by_key(&row, |(cell, _)| *cell).map_or(old, |at| moved[at].1)
+            });
+        }
     }
 
     /// Collective. The same for the boundaries alone, which with the pressures give the velocity.
@@ -120,9 +141,11 @@ impl<'a> Equations<'a> {
 
     /// Collective.
     fn find_floating(&self, is_steady: bool) -> Result<Survey> {
-        let Conditions { boundaries, sources, wells } = &self.conditions;
-        self.floating
-            .survey(is_steady, &Supplies { model: &self.model, conditions: &boundaries.conditions, sources, wells })
+        let Conditions { boundaries, sources, exchanges, wells } = &self.conditions;
+        self.floating.survey(
+            is_steady,
+            &Supplies { model: &self.model, conditions: &boundaries.conditions, sources, exchanges, wells },
+        )
     }
 
     /// Collective. Makes the state one at which the equations can be linearised. A part that nothing holds, and that
@@ -160,6 +183,22 @@ impl<'a> Equations<'a> {
         &self.fluxes.outflow.boundary
     }
 
+    /// What left each owned cell through its faces, at the last residual.
+    pub fn net_outflows(&self) -> &[f64] {
+        &self.fluxes.outflow.net[..self.model.mesh.owned]
+    }
+
+    /// The outward flux of each of some faces of owned cells, which are sorted. Where a pressure cuts the mesh there is
+    /// none: what the two sides give is the boundary's.
+    pub fn fluxes_through(&self, faces: &[FaceIndex]) -> Vec<f64> {
+        let Model { mesh, method, barriers, .. } = &self.model;
+        let mut fluxes = method.fluxes_through(mesh, self.state(), faces);
+        if !barriers.is_empty() {
+            fluxes.iter_mut().zip(faces).filter(|(_, face)| barriers.closes(**face)).for_each(|(flux, _)| *flux = 0.0);
+        }
+        fluxes
+    }
+
     /// This rank's open sub-faces that were leaks at their floor, at the last residual.
     pub fn stopped_leaks(&self) -> Vec<usize> {
         let (fluxes, conditions) = (self.boundary_outflows(), &self.conditions.boundaries.conditions);
@@ -190,6 +229,27 @@ impl<'a> Equations<'a> {
         }
     }
 
+    /// Collective. Brings the fluxes up to date, and the rates of the wells and of the conditions in cells. Returns the
+    /// size of the wells' terms before they cancel.
+    pub fn update_rates(&mut self, step: Option<Accumulation>) -> f64 {
+        self.update_fluxes();
+        let (Model { comm, fluid, storage, .. }, pseudo) = (&self.model, self.pressures.pseudo());
+        let Conditions { sources, exchanges, wells, .. } = &mut self.conditions;
+        let well_terms = wells.find_inflows(comm.rank(), fluid, pseudo);
+        exchanges.find_rates(fluid, self.pressures.state(&self.model, &[]).pressure);
+        // A fixed pressure gives what its cell lacks.
+        let of_cells = exchanges.list.chunk_by_mut(|a, b| a.cell == b.cell).filter(|_| exchanges.may_fix);
+        for (fixed, others) in of_cells.filter_map(<[_]>::split_last_mut).filter(|(last, _)| last.is_fixed()) {
+            let (cell, inflows) = (fixed.cell as usize, wells.inflows());
+            let gain = step.map_or(0.0, |step| (storage.stored(cell, pseudo[cell]) - step.base[cell]) / step.span);
+            let from = &inflows[inflows.partition_point(|inflow| inflow.cell < cell)..];
+            let of_wells = from.iter().take_while(|inflow| inflow.cell == cell).map(|inflow| inflow.rate);
+            let given: f64 = others.iter().map(|other| other.rate).chain(of_wells).sum();
+            fixed.rate = gain + self.fluxes.outflow.net[cell] - sources.rates[cell] - given;
+        }
+        well_terms
+    }
+
     /// Collective. Writes each unknown's deficit, and measures it. Solve the wells first. `is_first` marks the state
     /// from which a solve starts.
     pub fn residual(
@@ -199,9 +259,8 @@ impl<'a> Equations<'a> {
         is_first: bool,
         deficits: &mut [f64],
     ) -> Residual {
-        self.update_fluxes();
-        let Model { comm, fluid, method, storage, .. } = &self.model;
-        let well_terms = self.conditions.wells.find_inflows(comm.rank(), fluid, self.pressures.pseudo());
+        let well_terms = self.update_rates(step);
+        let Model { comm, method, storage, .. } = &self.model;
         let skew = if is_first && !method.is_symmetric() { SKEW_ROUND_OFF } else { 1.0 };
         let terms = Terms {
             pseudo: self.pseudo(),
@@ -209,17 +268,21 @@ impl<'a> Equations<'a> {
             storage,
             sources: &self.conditions.sources.rates,
             inflows: self.conditions.wells.inflows(),
+            exchanges: &self.conditions.exchanges.list,
             floating: self.floating.found.as_ref(),
             outflow: &self.fluxes.outflow,
             stiffness: &stiffness.rows,
             rounding: skew * ROUND_OFF * self.pressure_scale(),
         };
         let mut sums = terms.balance(deficits);
+        self.conditions.exchanges.fixed().for_each(|(cell, _)| deficits[cell] = 0.0);
 
         // What wells and given pressures exchange does not cancel between cells.
         let size = |row: usize| self.pressures.rounded_as(self.pseudo()[row]);
         let anchor_terms: f64 = stiffness.anchors.iter().map(|anchor| anchor.sum.abs() * size(anchor.row)).sum();
-        sums.sum_round_off += ROUND_OFF * (well_terms + anchor_terms);
+        let in_cells: f64 =
+            self.conditions.exchanges.list.iter().map(|one| one.slope.abs() * size(one.cell as usize)).sum();
+        sums.sum_round_off += ROUND_OFF * (well_terms + anchor_terms + in_cells);
         sums.exchanged += self.boundary_outflows().iter().map(|flux| flux.abs()).sum::<f64>();
         sums.over_ranks(comm)
     }

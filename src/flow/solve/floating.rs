@@ -6,6 +6,8 @@
 use crate::case::{BoundaryKind, Case, Time};
 use crate::error::{Error, Result};
 use crate::flow::model::Model;
+use crate::flow::model::exchanges::Exchanges;
+use crate::flow::model::law::Law;
 use crate::flow::model::sources::Sources;
 use crate::flow::wells::controls::{Mode, Well, Wells};
 use crate::mfmfe::Condition;
@@ -20,6 +22,7 @@ pub struct Supplies<'a> {
     pub model: &'a Model<'a>,
     pub conditions: &'a [Condition],
     pub sources: &'a Sources,
+    pub exchanges: &'a Exchanges<'a>,
     pub wells: &'a Wells<'a>,
 }
 
@@ -256,7 +259,7 @@ impl Floating {
         };
         Error::input(if tally.leaks > 0.0 {
             format!(
-                "{path}: {why}: {place} loses {:.4e} kg/s more than its leaky boundaries can give once the head is \
+                "{path}: {why}: {place} loses {:.4e} kg/s more than its leaky boundaries and rivers can give once the head is \
                  below their `bottom`. Take less out, or add a pressure boundary",
                 -net
             )
@@ -294,6 +297,17 @@ impl Parts {
                     tally.leaks = 1.0;
                 }
                 (_, None) => tally.held = 1.0,
+            }
+        }
+        for exchange in &supplies.exchanges.list {
+            let tally = &mut tallies[group(exchange.cell as usize)];
+            match (exchange.law, exchange.law.span()) {
+                (Law::Fixed(_), _) | (_, Some([f64::NEG_INFINITY, _])) => tally.held = 1.0,
+                (law, Some([low, _])) => {
+                    tally.enter(law.rate(low));
+                    tally.leaks = 1.0;
+                }
+                (law, None) => tally.enter(law.rate(0.0)),
             }
         }
         for cell in 0..supplies.model.mesh.owned {

@@ -18,6 +18,9 @@ use crate::kernels::sums::{largest, sum, tabulate, update};
 use crate::linear::{Outcome, Precision, Preconditioner, Settings, Solver, Target};
 use crate::mfmfe::{Condition, Linearisation, Matrix, RowSize};
 
+/// A condition in a cell whose rate has stopped changing keeps this share of a slope, so that the matrix stays regular.
+const STOPPED: f64 = 1e-9;
+
 pub struct Jacobian {
     pub solver: Solver,
     pub stiffness: Stiffness,
@@ -46,6 +49,7 @@ fn coupling_inputs(equations: &Equations, leaks_stop: bool) -> CouplingInputs {
         } else {
             Vec::new()
         },
+        fixed: equations.conditions.exchanges.fixed().map(|(cell, _)| cell).collect(),
         stopped: if leaks_stop && boundaries.have_floors() { equations.stopped_leaks() } else { Vec::new() },
     }
 }
@@ -71,6 +75,15 @@ fn row_sums(equations: &Equations, span: Option<f64>, rows: usize, stiffness: &S
         if let (&Condition::Pressure { resistance: 0.0, .. }, cell) = (condition, sub_face.cell as usize) {
             sums[cell] += flux.max(0.0) * fluid.compressibility * fluid.density / state.density[cell];
         }
+    }
+    for (exchange, slope) in equations.conditions.exchanges.slopes(fluid, state.pressure) {
+        let cell = exchange.cell as usize;
+        let (size, steepest) = (f64::from(stiffness.rows[cell]), exchange.law.steepest());
+        let least = STOPPED * if size > 0.0 { steepest.min(size) } else { steepest };
+        sums[cell] += if slope == 0.0 { least } else { slope * fluid.density / state.density[cell] };
+    }
+    for (cell, _) in equations.conditions.exchanges.fixed().filter(|&(cell, _)| stiffness.rows[cell] > 0.0) {
+        sums[cell] = stiffness.rows[cell].into();
     }
     if let Some(groups) = &equations.floating.found {
         groups.pin(comm, &stiffness.rows[..mesh.owned], &mut sums);
@@ -202,8 +215,12 @@ impl Jacobian {
     /// Collective. Whether its couplings still serve.
     pub fn serves(&self, equations: &Equations, is_slow: bool) -> bool {
         let serves = self.coupling_inputs.serve(&coupling_inputs(equations, is_slow), is_slow);
-        // Only leaks differ from rank to rank.
-        if equations.conditions.boundaries.have_leaks() { equations.model.comm.all(serves) } else { serves }
+        // Only leaks and fixed cells differ from rank to rank.
+        if equations.conditions.boundaries.have_leaks() || equations.conditions.exchanges.may_fix {
+            equations.model.comm.all(serves)
+        } else {
+            serves
+        }
     }
 
     /// Collective. Follows the step size and, if Newton is slow, the state. Tells whether the row sums changed.
@@ -216,7 +233,7 @@ impl Jacobian {
     ) -> Result<bool> {
         let inputs = row_sum_inputs(equations, span);
         let is_same_step = self.row_sum_inputs.serve(&inputs);
-        if is_same_step && !is_slow {
+        if is_same_step && !is_slow && !equations.conditions.exchanges.exist {
             return Ok(false);
         }
         let start = Instant::now();

@@ -42,5 +42,7 @@ pub fn well_links(equations: &Equations) -> Links {
         next_rows[owner] += 1;
         links.extend(well.bore.on_rank(comm.rank()).map(|link| Link { cell: link.cell, to, conductance: link.index }));
     }
-    Links { rows: wells_with_rows(equations).count(), links }
+    let exchanges = &equations.conditions.exchanges;
+    let held = exchanges.may_fix.then(|| exchanges.fixed().map(|(cell, _)| cell).collect());
+    Links { rows: wells_with_rows(equations).count(), links, held }
 }

@@ -17,6 +17,8 @@ pub struct CouplingInputs {
     pub resistances: Vec<f64>,
     /// The leaks that are at their floor.
     pub stopped: Vec<usize>,
+    /// The cells whose pressure is fixed.
+    pub fixed: Vec<usize>,
 }
 
 impl CouplingInputs {
@@ -24,6 +26,7 @@ impl CouplingInputs {
     pub fn serve(&self, now: &Self, is_slow: bool) -> bool {
         let is_near = |(now, then): (&f64, &f64)| now == then || (now / then - 1.0).abs() <= DRIFT;
         self.roles == now.roles
+            && self.fixed == now.fixed
             && now.resistances.iter().zip(&self.resistances).all(is_near)
             && (self.stopped == now.stopped || !is_slow)
     }
@@ -55,7 +58,8 @@ mod tests {
 
     #[test]
     fn a_well_that_switches_needs_new_couplings_and_a_leak_only_if_it_slows_newton() {
-        let made = CouplingInputs { roles: vec![Role::Row], resistances: vec![1.0, f64::INFINITY], stopped: vec![] };
+        let made =
+            CouplingInputs { roles: vec![Role::Row], resistances: vec![1.0, f64::INFINITY], ..Default::default() };
         assert!(made.serve(&made, true));
         assert!(!made.serve(&CouplingInputs { roles: vec![Role::Anchor], ..made.clone() }, false));
         let stopped = CouplingInputs { stopped: vec![0], ..made.clone() };

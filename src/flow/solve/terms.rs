@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::balance::Balance;
 use super::floating::FloatingGroups;
 use super::residual::{Magnitudes, Sums};
+use crate::flow::model::exchanges::Exchange;
 use crate::flow::model::storage::Storage;
 use crate::flow::wells::controls::Inflow;
 use crate::kernels::f64x8::{F64x8, WIDTH};
@@ -29,8 +30,9 @@ pub struct Terms<'a> {
     pub step: Option<Accumulation<'a>>,
     pub storage: &'a Storage,
     pub sources: &'a [f64],
-    /// Sorted by cell.
+    /// These two are sorted by cell.
     pub inflows: &'a [Inflow],
+    pub exchanges: &'a [Exchange],
     pub floating: Option<&'a FloatingGroups>,
     pub outflow: &'a Outflow,
     /// A row's stiffness, times the `rounding` of the pressures, is the round-off of its fluxes.
@@ -75,12 +77,19 @@ impl Terms<'_> {
             block.wells[inflow.cell - first] += inflow.rate;
             block.well_magnitudes[inflow.cell - first] += inflow.rate.abs();
         }
+        let exchanges = self.exchanges[self.exchanges.partition_point(|one| (one.cell as usize) < first)..].iter();
+        for exchange in exchanges.take_while(|one| (one.cell as usize) < cells.end) {
+            let at = exchange.cell as usize - first;
+            block.wells[at] += exchange.rate;
+            block.well_magnitudes[at] += exchange.rate.abs();
+            block.flux_round_off[at] += self.rounding * exchange.slope.abs();
+        }
         if let Some(floating) = self.floating {
             cells
                 .for_each(|cell| block.wells[cell - first] += floating.correction(cell) * self.storage.pore_mass[cell]);
         }
         for (round_off, &stiffness) in block.flux_round_off.iter_mut().zip(&self.stiffness[first..]) {
-            *round_off = self.rounding * f64::from(stiffness);
+            *round_off += self.rounding * f64::from(stiffness);
         }
         block
     }

@@ -60,6 +60,7 @@ impl Flow<'_> {
             ("ledger".into(), self.ledger.save()),
             ("missed_rates".into(), self.equations.conditions.wells.missed.clone()),
             ("bounds".into(), bytemuck::cast_slice(&[self.bounds.record]).to_vec()),
+            ("floors".into(), bytemuck::cast_slice(&[self.floors.record]).to_vec()),
             ("well_fits".into(), bytemuck::cast_slice(&self.misfits.comparisons[self.case.probes.len()..]).to_vec()),
             ("bores".into(), self.bores()),
         ]);
@@ -115,6 +116,10 @@ impl Flow<'_> {
         self.ledger.restore(numbers.get("ledger"), &self.budget);
         self.supplies = self.case.output.traces_fluid().then(|| Supplies::recover(&mut self.equations));
         self.bounds.name_cell(&self.equations.model);
+        if let Ok(&[record]) = bytemuck::try_cast_slice(saved("floors")) {
+            self.floors.record = record;
+            self.floors.name_cell(&self.equations.model);
+        }
         self.clock().keep_only(earlier_states);
         // A checkpoint of version 0.1.0 lacks these.
         let missed = numbers.get("missed_rates").into_iter().flatten();

@@ -5,6 +5,7 @@ use crate::case::{Case, Scheme, Time};
 use crate::error::{Error, Result};
 use crate::flow::measure::bounds::Bounds;
 use crate::flow::measure::budget::{Budget, Weights};
+use crate::flow::measure::floors::Floors;
 use crate::flow::measure::ledger::Ledger;
 use crate::flow::measure::misfit::Misfits;
 use crate::flow::measure::norms::{self, ErrorNorms};
@@ -60,6 +61,7 @@ pub struct Flow<'a> {
     pub(in crate::flow) probes: Probes,
     pub(in crate::flow) misfits: Misfits<'a>,
     pub(in crate::flow) bounds: Bounds,
+    pub(in crate::flow) floors: Floors,
     /// A warning, if the anisotropy does not follow the layers.
     pub(in crate::flow) dip: Option<String>,
     pub(in crate::flow) exact: Option<Exact<'a>>,
@@ -102,6 +104,7 @@ impl<'a> Flow<'a> {
             probes,
             misfits: Misfits::new(case, &equations.conditions.wells),
             bounds: Bounds::new(&equations.model),
+            floors: Floors::new(case, mesh),
             dip: dip::warning(comm, case, mesh, rock.0, &rock.1.permeability),
             exact,
             errors: ErrorNorms::default(),
@@ -160,6 +163,9 @@ impl<'a> Flow<'a> {
             // No step needs the boundaries at time 0, where a formula such as the heat kernel has no value.
             let first = self.clock.as_ref().map_or(0.0, |clock| clock.next().end);
             equations.set_boundary_time(0.0).or_else(|_| equations.set_boundary_time(first))?;
+            if equations.conditions.exchanges.may_fix && equations.set_exchange_time(0.0).is_ok() {
+                equations.hold_fixed_cells();
+            }
             self.newton.balance_faces(equations)?;
             // Nothing has flowed yet, so a well has the pressure of its rock.
             equations.conditions.wells.list.iter_mut().for_each(|well| well.mode = Mode::Shut);
@@ -169,6 +175,7 @@ impl<'a> Flow<'a> {
             self.equations.conditions.wells.fill_bores();
             self.bounds.admit_state(&self.equations);
         }
+        self.floors.watch(&self.equations, 0.0);
         self.read_probes(None, if self.clock.is_some() { 0.0 } else { f64::INFINITY });
         self.initial = self.tracks_change().then(|| self.pressures().to_vec());
         Ok(true)
@@ -235,6 +242,7 @@ impl<'a> Flow<'a> {
         self.earlier.insert(0, start);
         self.earlier.truncate(usize::from(stepping.scheme == Scheme::Bdf2) + usize::from(stepping.tolerance.is_some()));
         self.bounds.watch(&self.equations, taken.end);
+        self.floors.watch(&self.equations, taken.end);
         self.read_probes(Some(time), taken.end);
         self.measure_errors().map(|()| true)
     }

@@ -37,7 +37,7 @@ impl Newton<'_> {
         let size = |changes: &[f64]| comm.max(largest(model.mesh.owned, |cell| [changes[cell]])[0]) / scale;
         let last_update = size(&self.update);
         self.jacobian.as_mut().expect(ASSEMBLED).estimate(&self.deficit, &mut self.update);
-        self.keep_floating_means(equations);
+        self.constrain_update(equations);
         let estimate = size(&self.update);
         self.effort.linear_solve += start.elapsed().as_secs_f64();
 

@@ -17,7 +17,8 @@ impl Newton<'_> {
     pub(super) fn advance(&mut self, equations: &mut Equations, solve: &mut Solve) -> bool {
         let (clock, rows) = (Instant::now(), equations.pseudo().len());
         let conditions = &equations.conditions;
-        let can_switch = conditions.wells.can_switch() || conditions.boundaries.have_floors();
+        let can_switch =
+            conditions.wells.can_switch() || conditions.boundaries.have_floors() || conditions.exchanges.exist;
         let start = can_switch.then(|| equations.pseudo().to_vec());
         solve.acceleration.apply(&equations.model.comm, equations.pseudo(), &mut self.update[..rows]);
         let (changes, fluid) = (&self.update, equations.model.fluid);
@@ -40,6 +41,7 @@ impl Newton<'_> {
             comm.sum(sum(start.len(), |row| [update[row] * deficit[row]])[0])
         };
         let (first_slope, stopped) = (slope(self), equations.stopped_leaks());
+        let regimes = equations.conditions.exchanges.regimes();
         let rates_at_limits = equations.conditions.wells.rates_at_limits(&equations.model.fluid);
         equations.solve_wells();
         self.evaluate(equations, solve);
@@ -47,7 +49,8 @@ impl Newton<'_> {
             first_slope,
             last_slope: slope(self),
             well_switches: equations.conditions.wells.switches_since(&equations.model.fluid, &rates_at_limits),
-            leaks_switch: comm.any(equations.stopped_leaks() != stopped),
+            leaks_switch: comm
+                .any(equations.stopped_leaks() != stopped || equations.conditions.exchanges.regimes() != regimes),
         };
         if !switching.overshoots() {
             return false;

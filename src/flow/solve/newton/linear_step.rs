@@ -109,14 +109,15 @@ impl Newton<'_> {
         let start = Instant::now();
         let target = Target { norm: aim.norm, sum: aim.sum, max_iterations, project: solve.iterations == 0 };
         let solved = self.jacobian.as_mut().expect(ASSEMBLED).solve(equations, &self.deficit, &mut self.update, target);
-        self.keep_floating_means(equations);
+        self.constrain_update(equations);
         self.effort.linear += solved.iterations as u64;
         self.effort.linear_solve += start.elapsed().as_secs_f64();
         solved
     }
 
-    /// Collective.
-    pub(super) fn keep_floating_means(&mut self, equations: &Equations) {
+    /// Collective. Makes the update leave the fixed cells, and the mean of each floating group, as they are.
+    pub(super) fn constrain_update(&mut self, equations: &Equations) {
+        equations.conditions.exchanges.fixed().for_each(|(cell, _)| self.update[cell] = 0.0);
         if let Some(groups) = &equations.floating.found {
             groups.keep_means(&equations.model.comm, &equations.model.storage.pore_mass, &mut self.update);
         }

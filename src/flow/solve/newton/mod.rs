@@ -111,6 +111,7 @@ impl<'a> Newton<'a> {
         interrupt: &dyn Fn() -> bool,
     ) -> Result<Outcome> {
         let solve = &mut Solve::new(step, self.settings.tolerance);
+        equations.hold_fixed_cells();
         equations.settle(step.is_none())?;
         equations.conditions.wells.mark_start();
         if self.jacobian.is_none() {

@@ -75,9 +75,7 @@ pub struct Clock<'a> {
 }
 
 fn scheduled_fields(case: &Case) -> impl Iterator<Item = &Field> {
-    let sources = case.sources.iter().map(|source| match &source.kind {
-        SourceKind::Volume { rate, .. } | SourceKind::Recharge { rate, .. } | SourceKind::Point { rate, .. } => rate,
-    });
+    let sources = case.sources.iter().flat_map(|source| source.kind.fields());
     let wells = case.wells.iter().flat_map(|well| well.rate.iter().chain(&well.pressure));
     case.boundaries
         .iter()
@@ -105,9 +103,12 @@ impl<'a> Clock<'a> {
             }
         }
         let switches = case.wells.iter().flat_map(|well| well.open.iter().flatten().flatten());
-        changes.extend(
-            switches.filter(|&&time| time > 0.0 && time < stepping.end).map(|&time| Change { time, jumps: true }),
-        );
+        let lists = case.sources.iter().filter_map(|source| match &source.kind {
+            SourceKind::List(list) => Some(list.changes()),
+            _ => None,
+        });
+        let jumps = switches.copied().chain(lists.flatten()).filter(|&time| time > 0.0 && time < stepping.end);
+        changes.extend(jumps.map(|time| Change { time, jumps: true }));
         changes.sort_by(|a, b| a.time.total_cmp(&b.time));
         Self { stepping, outputs: &case.output.schedule, changes, drifts, reading: Reading::default() }
     }
