@@ -1,49 +1,13 @@
 """The report shows the run's own fields and curves, stands alone, and keeps text as text."""
 
-import base64
-import io
 import json
 import signal
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from conftest import program
 from faults import CASE, fault, simulate
-from matplotlib import colormaps
-from PIL import Image
-
-
-class Report(HTMLParser):
-    def __init__(self, folder):
-        super().__init__()
-        self.stderr = program("report", folder).stderr
-        self.size = (folder / "report.html").stat().st_size
-        self.tags, self.texts, self.pictures = [], [], []
-        self.feed((folder / "report.html").read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        for name, value in attributes:
-            assert not name.startswith("on") and name != "src" and "NaN" not in value.split("base64,")[0]
-            if name == "href":
-                png = base64.b64decode(value.removeprefix("data:image/png;base64,"), validate=True)
-                picture = np.array(Image.open(io.BytesIO(png)).convert("RGBA"))
-                # A colour bar has one row.
-                self.pictures += [picture] if len(picture) > 1 else []
-
-    def handle_data(self, data):
-        self.texts.append(data.strip())
-
-
-def shares(picture, colours):
-    """Where on matplotlib's colour map each pixel is, on a grid of 20 by 20 from the bottom left."""
-    rows, columns = (((np.arange(20) + 0.5) / 20 * length).astype(int) for length in picture.shape[:2])
-    pixels = picture[::-1][np.ix_(rows, columns)]
-    table = colormaps[colours](np.linspace(0, 1, 256), bytes=True)[:, :3].astype(float)
-    nearest = np.linalg.norm(pixels[:, :, None, :3] - table, axis=-1).argmin(axis=-1)
-    return np.where(pixels[:, :, 3] > 0, nearest / 255, np.nan)
-
+from reports import ACROSS, UP, Report
 
 STEADY = """
 [fluid]
@@ -61,7 +25,6 @@ pressure = "x + 2*y"
 [time]
 steady = true
 """
-ACROSS, UP = np.meshgrid(*[(np.arange(20) + 0.5) / 20] * 2)
 
 
 @pytest.mark.parametrize("shape", ["quad", "tri"])
@@ -70,7 +33,7 @@ def test_a_map_shows_the_field_and_its_holes(run, shape):
     report = Report(run(STEADY, set={"mesh": mesh}, ranks=2).folder)
     assert len(report.pictures) == 3
     expected = np.where((ACROSS > 0.7) & (UP > 0.5), np.nan, (ACROSS + 2 * UP) / 2.7)
-    np.testing.assert_allclose(shares(report.pictures[1], "viridis"), expected, atol=0.03)
+    np.testing.assert_allclose(report.figure("Maps", "Pressure").shares("viridis"), expected, atol=0.03)
     assert {"permeability (m²)", "pressure (Pa)", "speed (m/s)", "x (m)", "y (m)"} <= set(report.texts)
 
 
@@ -78,9 +41,9 @@ def test_a_map_shows_the_field_and_its_holes(run, shape):
 def test_slices_of_distorted_cells_have_no_gaps_and_show_the_field(run, shape):
     mesh = {"cells": [12, 12, 8], "shape": shape, "distortion": "random"}
     report = Report(run(STEADY, set={"mesh": mesh}).folder)
-    assert len(report.pictures) == 9 and all(picture[:, :, 3].all() for picture in report.pictures)
-    for picture, expected in zip(report.pictures[1::3], [ACROSS + 2 * UP, ACROSS + 1, 0.5 + 2 * ACROSS], strict=True):
-        assert np.median(np.abs(shares(picture, "viridis") - expected / 3)) < 0.06
+    assert all(picture[:, :, 3].all() for picture in report.pictures)
+    for heading, expected in [("Mean over", (ACROSS + 2 * UP) / 3), ("A–A′: y = 0.", ACROSS), ("B–B′: x = 0.", ACROSS)]:
+        assert np.median(np.abs(report.figure(heading, "Pressure").shares("viridis") - expected)) < 0.06
 
 
 def test_a_report_has_every_part_and_shows_markup_as_text(run):
@@ -89,8 +52,18 @@ def test_a_report_has_every_part_and_shows_markup_as_text(run):
     report = Report(result.folder)
     assert not {"script", "img", "link"} & set(report.tags)
     assert report.texts.count(title) == 2 and report.texts.count(name) >= 4
-    parts = ["finished", "Slices", "Wells: pressure", "Wells: rate", "gauge, observed", "Mass budget", "aquifer"]
-    parts += ["storage", "Iterations", "Time by phase", "linear solve", "time (day)", "pressure (MPa)"]
+    parts = [
+        "finished",
+        "Sections",
+        "Layers",
+        "Residuals",
+        "Wells: pressure",
+        "Wells: rate",
+        "gauge, observed",
+        "Mass budget",
+        "aquifer",
+    ]
+    parts += ["storage", "Iterations", "Time by phase", "linear solve", "time (day)", "pressure (bar)"]
     assert [part for part in parts if part not in report.texts] == []
 
 
@@ -118,7 +91,7 @@ def test_an_unfinished_run_is_reported_as_far_as_it_came(tmp_path, status, setti
     folder = tmp_path / "out"
     simulate(folder, env=fault(folder, at=130, **settings), status=exit_status)
     report = Report(folder)
-    assert {status, "Wells: rate", "Mass budget"} <= set(report.texts) and len(report.pictures) == 9
+    assert {status, "Wells: rate", "Mass budget"} <= set(report.texts) and report.figure("Mean over", "Pressure")
 
 
 def test_maps_of_an_earlier_state_say_so(run):
@@ -155,7 +128,7 @@ def test_missing_parts_are_left_out(run):
     report = Report(run(CASE, set={"output.fields": []}).folder)
     assert (report.pictures, report.stderr) == ([], "") and "Wells: rate" in report.texts
     folder = run(CASE, set={"output.fields": ["pressure"]}).folder
-    assert len(Report(folder).pictures) == 6
+    assert {"Pressure", "Speed"} & set(Report(folder).texts) == {"Pressure"}
     (folder / "data/states-0.h5").unlink()
     (folder / "history.csv").unlink()
     report = Report(folder)
@@ -178,7 +151,7 @@ def test_a_million_cells_of_noise_and_a_long_history_stay_small(run, tmp_path):
     rows[:, :2] = np.arange(4000)[:, None]
     np.savetxt(folder / "history.csv", rows, "%d", ",", header=",".join(names), comments="")
     report = Report(folder)
-    assert len(report.pictures) == 3 and report.size < 5e6
+    assert len(report.pictures) == 4 and report.size < 5e6
 
 
 def test_no_run_or_a_page_of_the_user_is_refused(run, tmp_path):

@@ -24,6 +24,8 @@ pub struct DisplayUnits {
     pub length: DisplayUnit,
     /// `None` leaves each time to the unit that suits its size.
     pub time: Option<DisplayUnit>,
+    /// The same for ages, which have nothing to do with the length of the run.
+    pub travel_time: Option<DisplayUnit>,
     /// The sizes of these two are in kg/s and kg, even if they are volumes.
     pub rate: DisplayUnit,
     pub total: DisplayUnit,
@@ -42,6 +44,7 @@ impl Default for DisplayUnits {
             head: si("m"),
             length: si("m"),
             time: None,
+            travel_time: None,
             rate: si("kg/s"),
             total: si("kg"),
             volume: si("m3"),

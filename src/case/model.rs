@@ -599,6 +599,8 @@ pub struct Output {
     pub schedule: OutputSchedule,
     /// Each once. Empty writes no solution. By default pressure and velocity, and head in groundwater terms.
     pub fields: Vec<OutputField>,
+    /// Whether the solution has the mesh's groups of cells.
+    pub has_groups: bool,
     /// Steps between checkpoints.
     pub checkpoint_every: Option<u64>,
     /// Seconds of wall time between checkpoints; `None` if only `checkpoint_every` was given.

@@ -6,7 +6,7 @@ use crate::case::suggestion;
 use crate::error::{Error, Result};
 
 /// A name, what it shows, and the case.
-const EXAMPLES: [(&str, &str, &str); 5] = [
+const EXAMPLES: [(&str, &str, &str); 6] = [
     (
         "five-spot",
         "the paper's quarter five-spot, with a full tensor",
@@ -16,6 +16,11 @@ const EXAMPLES: [(&str, &str, &str); 5] = [
         "oude-korendijk",
         "a pumping test in a confined aquifer, in groundwater terms",
         include_str!("../../cases/oude-korendijk.toml"),
+    ),
+    (
+        "well-test",
+        "a drawdown and a build-up with storage in the bore, beside a sealing fault",
+        include_str!("../../cases/well-test.toml"),
     ),
     (
         "reservoir",

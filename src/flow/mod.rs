@@ -14,6 +14,7 @@ mod time;
 mod wells;
 
 pub use model::deck::DeckRock;
+pub use model::outlines::Outline;
 pub use model::rock::{BARRIER, Inactive, Legend, Properties, Rocks};
 pub use model::select::describe_group;
 pub use readings::{Contents, FaceFluxes};

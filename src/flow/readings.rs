@@ -6,9 +6,11 @@ use super::measure::misfit::Misfits;
 use super::measure::norms::ErrorNorms;
 use super::model::Model;
 use super::model::boundaries::Extent;
+use super::model::outlines::Outline;
 use super::solve::effort::Effort;
 use super::time::stepper::{Flow, Retries};
 use crate::case::Boundary;
+use crate::formats::MeshGroup;
 use crate::kernels::sums::{sum, tabulate};
 use crate::linear::Solver;
 use crate::mesh::vector::dot;
@@ -200,10 +202,25 @@ impl<'a> Flow<'a> {
     /// Collective. The mass rate across each named barrier.
     pub fn barrier_rates(&self) -> Vec<(&str, f64)> {
         let Model { comm, gauges, .. } = self.model();
-        let mut rates: Vec<f64> =
-            gauges.iter().map(|gauge| self.equations.fluxes_through(&gauge.faces).iter().sum()).collect();
+        let named = gauges.iter().filter(|gauge| gauge.name.is_some());
+        let mut rates: Vec<f64> = named.map(|gauge| self.equations.fluxes_through(&gauge.faces).iter().sum()).collect();
         comm.sum_each(&mut rates);
-        gauges.iter().map(|gauge| gauge.name.as_str()).zip(rates).collect()
+        gauges.iter().filter_map(|gauge| gauge.name.as_deref()).zip(rates).collect()
+    }
+
+    /// The names of the case's barriers, and then of a deck's faults.
+    pub fn barrier_names(&self) -> Vec<String> {
+        self.model().barrier_names()
+    }
+
+    /// The faces of those, and of the ones without a name, as far as this rank has them.
+    pub fn barrier_outlines(&self) -> Vec<Outline> {
+        self.model().barrier_outlines()
+    }
+
+    /// Those of the mesh.
+    pub fn groups(&self) -> &[MeshGroup] {
+        &self.model().rocks.legend.groups
     }
 
     pub fn probe_pressures(&self) -> impl Iterator<Item = f64> {

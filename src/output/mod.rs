@@ -11,6 +11,7 @@ pub use compare::compare;
 pub use report::write_report;
 pub use store::checkpoint::Checkpoint;
 pub use store::display::Display;
+pub use store::extras::{BarrierFace, Extras};
 pub use store::face_file::FaceGrid;
 pub use store::folder::Folder;
 pub use store::history::{History, Table as HistoryTable};

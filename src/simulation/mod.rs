@@ -6,6 +6,7 @@ mod check;
 mod describe;
 mod domain;
 mod fields;
+mod groups;
 mod history;
 mod log;
 mod observer;

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::domain::Domain;
 use super::history::{self, Iterations, Row};
-use super::warnings;
+use super::{groups, warnings};
 use crate::case::{Case, Measured, Trajectory};
 use crate::flow::{Arrays, Flow};
 use crate::kernels::sums::range;
@@ -86,6 +86,12 @@ impl<'a> Record<'a> {
             let unit = if case.groundwater.is_some() || seen.measured == Measured::Head { "m" } else { "Pa" };
             items.entry(name.into()).and_modify(|item| item.misfit_unit = unit.into());
         }
+        let mesh_groups = &self.domain.legend.groups;
+        let display = Display {
+            barriers: flow.barrier_names(),
+            strata: groups::strata(comm, mesh, mesh_groups).map_or(Vec::new(), |(names, _)| names),
+            ..Display::new(case, flow.wells().map(|well| well.legs.to_vec()))
+        };
         let cells = spread(comm, mesh.owned as u64);
         self.summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
@@ -103,7 +109,8 @@ impl<'a> Record<'a> {
             imbalance: cells.max as f64 / cells.mean,
             halo_cells: spread(comm, mesh.ghosts.len() as u64),
             items,
-            display: Some(Display::new(case, flow.wells().map(|well| well.legs.to_vec()))),
+            group_names: if case.output.has_groups { groups::names(mesh_groups) } else { BTreeMap::new() },
+            display: Some(display),
             item_names: flow.ledger().terms().to_vec(),
             ..Summary::default()
         };

@@ -90,6 +90,7 @@ impl Reader {
             head: or_si(head, Quantity::LENGTH),
             length: or_si(length, Quantity::LENGTH),
             time: chosen("time", Quantity::TIME, &["time.end"])?.map(|unit| shown(unit, 1.0)),
+            travel_time: asked("time", Quantity::TIME)?.map(|unit| shown(unit, 1.0)),
             rate: as_mass(rate, Quantity::RATE),
             total: as_mass(total, Quantity::MASS),
             volume: or_si(volume.or(any_unit(&format!("{height}3"))), Quantity::VOLUME),

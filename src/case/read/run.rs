@@ -130,9 +130,16 @@ impl Reader {
                 &format!("times of travel grow with the porosity, which is {porosity} where the case gives none"),
             );
         }
+        let groups = section
+            .get("fields")
+            .and_then(|entry| entry.items().into_iter().find(|item| item.choice(&[("groups", ())]).is_ok()));
+        if let Some(entry) = groups.as_ref().filter(|_| !self.has_mesh_file) {
+            self.note(entry, "a box has no groups, so the field `groups` is -1 in every cell");
+        }
         Ok(Output {
             schedule,
             fields,
+            has_groups: groups.is_some(),
             checkpoint_every,
             checkpoint_interval: checkpoint_interval.or(checkpoint_every.is_none().then_some(CHECKPOINT_INTERVAL)),
         })
@@ -171,6 +178,7 @@ fn output_fields(entry: &Entry, usual: &[OutputField]) -> Result<Vec<OutputField
         ("porosity", None),
         ("input_cell", None),
         ("rank", None),
+        ("groups", None),
     ];
     let asked = each(&entry.items(), |item| item.choice(&choices))?;
     if asked.iter().flatten().any(|field| !available.contains(field)) {

@@ -15,9 +15,9 @@ use crate::mfmfe::tensor::solve_3x3;
 use crate::mfmfe::{Barriers, FaceBarrier, Medium, half_conductance};
 use crate::parallel::Comm;
 
-/// A named barrier's faces, each seen from the owned cell that a positive rate leaves.
+/// A barrier's faces, each seen from the owned cell that a positive rate leaves.
 pub struct Gauge {
-    pub name: String,
+    pub name: Option<String>,
     pub faces: Vec<FaceIndex>,
 }
 
@@ -199,7 +199,7 @@ pub fn evaluate(
             }
         }
         let faces = sides.iter().filter(|side| side.is_upstream).map(|side| side.face);
-        gauges.extend(barrier.name.clone().map(|name| Gauge { name, faces: faces.collect() }));
+        gauges.push(Gauge { name: barrier.name.clone(), faces: faces.collect() });
     }
     let weight = case.fluid.density * case.fluid.head_gravity;
     let on_face = |(face, Strength { multiplier, lag }): (FaceIndex, Strength)| {

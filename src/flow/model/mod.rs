@@ -11,6 +11,7 @@ pub mod fluid;
 pub mod ground;
 pub mod law;
 mod outer_faces;
+pub mod outlines;
 pub mod rock;
 pub mod select;
 mod shortlist;
@@ -38,7 +39,7 @@ pub struct Model<'a> {
     pub fluid: Fluid,
     pub method: Method,
     pub storage: Storage,
-    /// The barriers whose rates are in the history.
+    /// The case's barriers. The rates of those with a name are in the history.
     pub gauges: Vec<barriers::Gauge>,
     /// What the method was made from. The permeabilities are large, so they are evaluated again if they are needed.
     pub rocks: Rocks<'a>,

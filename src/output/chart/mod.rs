@@ -134,7 +134,7 @@ impl Svg {
     }
 
     /// Lists `names` below the drawing, each after the sample that `draw` puts around a point.
-    fn legend<'a>(&mut self, names: impl Iterator<Item = &'a str>, draw: impl Fn(&mut Self, usize, f64, f64)) {
+    pub fn legend<'a>(&mut self, names: impl Iterator<Item = &'a str>, draw: impl Fn(&mut Self, usize, f64, f64)) {
         let mut x = self.width;
         for (index, name) in names.map(shorten).enumerate().filter(|(_, name)| !name.is_empty()) {
             let width = 44.0 + LETTER * name.chars().count() as f64;
@@ -204,12 +204,21 @@ impl<'a> Axis<'a> {
 
 /// A chart of curves. Its size does not grow with their length.
 pub fn lines(title: &str, x: Axis, y: Axis, series: &[Series]) -> Svg {
+    lines_of_size([WIDTH, 260.0], title, x, y, series)
+}
+
+/// The same, half as large again.
+pub fn wide_lines(title: &str, x: Axis, y: Axis, series: &[Series]) -> Svg {
+    lines_of_size([1.5 * WIDTH, 390.0], title, x, y, series)
+}
+
+fn lines_of_size([width, bottom]: [f64; 2], title: &str, x: Axis, y: Axis, series: &[Series]) -> Svg {
     let is_shown = |point: &(f64, f64)| x.shows(point.0) && y.shows(point.1);
     let points = series.iter().flat_map(|series| series.points.iter().copied().filter(is_shown));
-    let vertical = Scale::around(points.clone().map(|point| point.1), y.logarithmic, 0.05).onto(260.0, 32.0);
+    let vertical = Scale::around(points.clone().map(|point| point.1), y.logarithmic, 0.05).onto(bottom, 32.0);
     let horizontal = Scale::around(points.map(|point| point.0), x.logarithmic, 0.02);
-    let frame = Frame { x: horizontal.onto(vertical.margin(), WIDTH - 22.0), y: vertical };
-    let mut svg = Svg::new(WIDTH, title);
+    let frame = Frame { x: horizontal.onto(vertical.margin(), width - 22.0), y: vertical };
+    let mut svg = Svg::new(width, title);
     svg.axes(&frame, x.label, y.label);
     let colour = |series: &Series| COLOURS[series.colour % COLOURS.len()];
     for series in series {

@@ -38,6 +38,10 @@ impl Scale {
         Self { logarithmic, ends, pixels: (0.0, 1.0) }
     }
 
+    pub fn is_logarithmic(&self) -> bool {
+        self.logarithmic
+    }
+
     pub fn onto(self, first: f64, last: f64) -> Self {
         Self { pixels: (first, last), ..self }
     }
@@ -65,7 +69,7 @@ impl Scale {
     }
 
     /// At most `intervals + 1` ticks.
-    fn at_most(&self, intervals: f64) -> Vec<(f64, String)> {
+    pub fn at_most(&self, intervals: f64) -> Vec<(f64, String)> {
         let (low, high) = self.ends;
         if !self.logarithmic {
             return evenly(low, high, intervals);

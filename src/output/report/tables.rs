@@ -2,14 +2,15 @@
 
 use maud::html;
 
-use super::{Page, Unit, is_steady};
+use super::page::{Page, table};
+use super::results::{Results, Unit};
+use crate::output::Status;
 use crate::output::chart::number;
-use crate::output::store::history::Table;
-use crate::output::{Status, Summary};
 
 const MOST_ROWS: usize = 500;
 
-pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
+pub fn overview(page: &mut Page, results: &Results) {
+    let (Results { summary, history, .. }, volume) = (results, Unit::from(&results.display.units.volume));
     let (status, remark) = match summary.status {
         Status::Running => ("running", "The run is still going on, or was killed. These are its results so far."),
         Status::Finished => ("finished", ""),
@@ -32,18 +33,18 @@ pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
     let total = |name: &str, known: u64| column(name).map_or(known as f64, |values| values.iter().sum()).to_string();
     let mut model = vec![
         ("Cells", format!("{}, in {}D", summary.cells, summary.dimension)),
-        ("Volume", format!("{} m³", number(summary.volume, 5))),
+        ("Volume", volume.text(summary.volume, 5)),
         ("Quadrature", summary.quadrature.clone()),
         ("Steps", last("step", summary.steps as f64).to_string()),
         (
             "Time reached",
-            if is_steady(summary) { "steady state".into() } else { Unit::time_text(last("time", summary.time)) },
+            if results.is_steady() { "steady state".into() } else { results.time_text(last("time", summary.time)) },
         ),
     ];
     // The summaries of version 0.1 lack these.
     if !summary.flux.is_empty() {
         let scheme = [
-            ("Pore volume", format!("{} m³", number(summary.pore_volume, 5))),
+            ("Pore volume", volume.text(summary.pore_volume, 5)),
             ("Flux", summary.flux.clone()),
             ("General cells", summary.general_cells.to_string()),
         ];
@@ -61,7 +62,7 @@ pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
     }
     let job = vec![
         ("Ranks × threads", format!("{} × {}", summary.ranks, summary.threads)),
-        ("Wall time", Unit::time_text(summary.seconds.total)),
+        ("Wall time", Unit::of_time(summary.seconds.total).text(summary.seconds.total, 4)),
         ("Peak memory of a rank", format!("{} MiB", summary.peak_memory_bytes.max >> 20)),
         ("Program", format!("mfmfe-par {}", summary.version)),
     ];
@@ -75,18 +76,19 @@ pub fn overview(page: &mut Page, summary: &Summary, history: &Table) {
 }
 
 /// The last row of the history, for each of the `names`.
-pub fn last_values(page: &mut Page, summary: &Summary, history: &Table, names: &[&str]) {
+pub fn last_values(page: &mut Page, results: &Results, names: &[&str]) {
     let columns = [
-        ("Rate at the end (kg/s)", "rate"),
-        ("Total (kg)", "cumulative"),
-        ("Pressure at the end (Pa)", "pressure"),
-        ("Head at the end (m)", "head"),
+        ("Rate at the end", "rate"),
+        ("Total", "cumulative"),
+        ("Pressure at the end", "pressure"),
+        ("Head at the end", "head"),
         ("Misfit", "misfit"),
     ];
     let value = |name: &str, quantity: &str| match quantity {
-        "misfit" => summary.misfit_text(name, &summary.display.clone().unwrap_or_default().units),
-        "cumulative" if history.rows() == 1 => None,
-        _ => history.of_item(name, quantity)?.last().map(|&value| number(value, 6)),
+        "misfit" => results.summary.misfit_text(name, &results.display.units),
+        "cumulative" if results.history.rows() == 1 => None,
+        "pressure" if results.summary.groundwater => None,
+        _ => results.of_item(name, quantity).last().map(|&value| results.unit(quantity).number(value, 6)),
     };
     let shown = &names[..names.len().min(MOST_ROWS)];
     let is_used = |(_, quantity): &(&str, &str)| shown.iter().any(|name| value(name, quantity).is_some());
@@ -94,14 +96,16 @@ pub fn last_values(page: &mut Page, summary: &Summary, history: &Table, names: &
     if columns.is_empty() {
         return;
     }
-    page.add(html! {
-        table.numbers {
-            tr { th { "Name" } @for (heading, _) in &columns { th { (heading) } } }
-            @for name in shown {
-                tr { td { (name) } @for (_, quantity) in &columns { td { (value(name, quantity).unwrap_or_default()) } } }
-            }
-        }
-    });
+    let heading = |&(heading, quantity): &(&str, &str)| match quantity {
+        "misfit" => heading.into(),
+        _ => results.unit(quantity).label(heading),
+    };
+    let headings: Vec<String> = ["Name".into()].into_iter().chain(columns.iter().map(heading)).collect();
+    let row = |&name: &&str| {
+        let values = columns.iter().map(|(_, quantity)| value(name, quantity).unwrap_or_default());
+        [name.into()].into_iter().chain(values).collect()
+    };
+    page.add(table(&headings, shown.iter().map(row)));
     if names.len() > shown.len() {
         page.note(&format!("The other {} are in history.csv.", names.len() - shown.len()));
     }

@@ -41,7 +41,7 @@ impl Catalogue {
     /// Of the states at `times`, none of which is listed yet.
     pub fn new(directory: &Path, sizes: Sizes, faces: Option<FaceSizes>, fields: &[&str], times: Vec<f64>) -> Self {
         let fields: Vec<&str> = fields.iter().copied().filter(|&field| field != FLUX).collect();
-        let xdmf = Xdmf::new(directory.join(XDMF), sizes, &fields);
+        let xdmf = Xdmf::new(directory.join(XDMF), &sizes, &fields);
         let fields = fields.into_iter().map(String::from).collect();
         Self { directory: directory.into(), sizes, faces, fields, times, xdmf, listed: 0, next_listing: Instant::now() }
     }

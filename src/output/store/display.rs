@@ -14,6 +14,12 @@ pub struct Display {
     /// The ends of each well's straight parts, as far as they are perforated.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub wells: BTreeMap<String, Vec<[Point; 2]>>,
+    /// The names of the barriers and faults.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub barriers: Vec<String>,
+    /// The names of the groups of a mesh file that may be its layers.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub strata: Vec<String>,
     /// Of a 3D box: how many layers it has, and how many cells of the input each has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub box_layers: Option<[u64; 2]>,
@@ -29,6 +35,6 @@ impl Display {
             _ => None,
         };
         let wells = case.wells.iter().map(|well| well.name.clone()).zip(legs).collect();
-        Self { units: case.units.clone(), wells, box_layers }
+        Self { units: case.units.clone(), wells, box_layers, ..Self::default() }
     }
 }

@@ -1,5 +1,6 @@
 //! `solution.vtkhdf` and `faces.vtkhdf`: transient VTKHDF grids of one piece, made of links and views into `data/`.
 
+use super::extras::GROUPS;
 use super::face_file::{CELLS, FaceSizes};
 use super::field::{FLUX, Storage, field_shape};
 use super::mesh_file::Sizes;
@@ -48,9 +49,10 @@ impl Linked {
         index.group("VTKHDF/CellData")
     }
 
-    /// An array that is stored once, beside the grid.
-    fn list_constant(&self, index: &Layout, name: &str, states: u64) -> Result<()> {
-        index.link(&format!("VTKHDF/CellData/{name}"), self.file, name)?;
+    /// An array that is stored once, beside the grid. It is named after the end of its path.
+    fn list_constant(&self, index: &Layout, path: &str, states: u64) -> Result<()> {
+        let name = path.rsplit_once('/').map_or(path, |(_, name)| name);
+        index.link(&format!("VTKHDF/CellData/{name}"), self.file, path)?;
         index.repeated(&format!("VTKHDF/Steps/CellDataOffsets/{name}"), states, 0)
     }
 
@@ -111,6 +113,10 @@ pub fn image(sizes: &Sizes, fields: &[&str], times: &[f64]) -> Result<Vec<u8>> {
 
         for name in CONSTANT_ARRAYS.iter().chain(sizes.indices()) {
             grid.list_constant(file, name, states)?;
+        }
+        sizes.extras.objects().try_for_each(|name| file.link(name, MESH, name))?;
+        for name in &sizes.extras.groups {
+            grid.list_constant(file, &format!("{GROUPS}/{name}"), states)?;
         }
         fields.iter().try_for_each(|field| grid.list_field(file, field, states))
     })

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::draft::Draft;
+use super::extras::{BARRIER_FACES, BarrierFace, Extras, GROUPS, STRATA};
 use super::names::{DATA, MESH};
 use super::ownership;
 use crate::error::{Error, Result};
@@ -54,12 +55,13 @@ pub struct Grid<'a> {
     pub total_points: u64,
     /// Whether the cells have the [`INDICES`].
     pub has_indices: bool,
+    pub extras: Extras,
     /// This rank's slab.
     pub cells: &'a SlabCells,
 }
 
 /// The sizes of a written mesh.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Sizes {
     pub dimension: usize,
     pub cells: u64,
@@ -73,6 +75,7 @@ pub struct Sizes {
     /// That of all cells, unless the mesh is mixed or their number of points is not fixed.
     pub shape: Option<Shape>,
     pub has_indices: bool,
+    pub extras: Extras,
 }
 
 impl Sizes {
@@ -101,11 +104,12 @@ impl Sizes {
             xdmf_entries: count(XDMF_CELLS)?,
             shape: Shape::from_vtk(first).filter(|_| uniform),
             has_indices: file.has(INDICES[0]),
+            extras: Extras::read(&file)?,
         })
     }
 
     /// Collective.
-    fn of(comm: &Comm, Grid { dimension, total_points, has_indices, cells }: Grid) -> Self {
+    fn of(comm: &Comm, Grid { dimension, total_points, has_indices, extras, cells }: Grid) -> Self {
         let lowest = comm.min(cells.types.iter().min().map_or(i32::MAX, |&code| code.into()));
         let highest = comm.max(cells.types.iter().max().map_or(0, |&code| code.into()));
         let shape = Shape::from_vtk(lowest as u8).filter(|shape| lowest == highest && shape.vertex_count() > 0);
@@ -124,6 +128,7 @@ impl Sizes {
             xdmf_entries: connectivity,
             shape,
             has_indices,
+            extras,
         };
         if shape.is_some() {
             return sizes;
@@ -147,6 +152,7 @@ impl Sizes {
         let of_faces = if self.faces > 0 { self.face_connectivity + 2 * self.faces + self.cells + 2 } else { 0 };
         let ids = self.connectivity + self.cells + 1 + of_mixed + of_faces;
         24 * self.points
+            + self.extras.bytes(self.cells)
             + (69 + 4 * self.indices().len() as u64) * self.cells
             + ids * if self.is_narrow() { 4 } else { 8 }
     }
@@ -176,6 +182,7 @@ impl Sizes {
         file.array::<f64>("porosity", &[self.cells])?;
         file.array::<i64>("input_cell", &[self.cells])?;
         self.indices().iter().try_for_each(|name| file.array::<i32>(name, &[self.cells]))?;
+        self.extras.lay_out(file, self.cells)?;
         file.array::<i32>("rank", &[self.cells])
     }
 }
@@ -220,16 +227,27 @@ impl MeshFile<'_> {
         let write = || {
             folder.on_root(|| {
                 std::fs::create_dir_all(folder.path(DATA)).map_err(|error| cannot_write(&folder.path(DATA), error))?;
-                lay_out(draft.path(), 17, sizes.bytes(), |file| match sizes.is_narrow() {
-                    true => sizes.lay_out::<i32>(file),
-                    false => sizes.lay_out::<i64>(file),
+                lay_out(draft.path(), 17 + 2 * sizes.extras.arrays() as u64, sizes.bytes(), |file| {
+                    match sizes.is_narrow() {
+                        true => sizes.lay_out::<i32>(file),
+                        false => sizes.lay_out::<i64>(file),
+                    }
                 })
             })?;
-            let mut file =
-                MeshFile { comm, writer: Writer::open(comm, draft.path())?, cells, sizes, arrays_written: 0 };
+            let mut file = MeshFile {
+                comm,
+                writer: Writer::open(comm, draft.path())?,
+                cells,
+                sizes: sizes.clone(),
+                arrays_written: 0,
+            };
             file.put("Types", sizes.cells, &cells.types)?;
             fill(&mut file)?;
-            assert_eq!(file.arrays_written, 7 + sizes.indices().len(), "each array of the mesh is written once");
+            assert_eq!(
+                file.arrays_written,
+                7 + sizes.indices().len() + sizes.extras.arrays(),
+                "each array of the mesh is written once"
+            );
             file.writer.close()
         };
         let written = write();
@@ -311,6 +329,23 @@ impl MeshFile<'_> {
             let indices: Vec<i32> = numbers.iter().map(|&number| size.position(number)[axis] as i32 + 1).collect();
             self.put(name, self.sizes.cells, &indices)
         })
+    }
+
+    /// One of the arrays in [`Extras::groups`].
+    pub fn group(&mut self, name: &str, values: &[i64]) -> Result<()> {
+        self.put(&format!("{GROUPS}/{name}"), self.sizes.cells, values)
+    }
+
+    pub fn strata(&mut self, places: &[i32]) -> Result<()> {
+        self.put(STRATA, self.sizes.cells, places)
+    }
+
+    /// Any of them, in any order.
+    pub fn barrier_faces(&mut self, faces: &[BarrierFace]) -> Result<()> {
+        match self.sizes.extras.barrier_faces {
+            0 => Ok(()),
+            total => self.put(BARRIER_FACES, BarrierFace::NUMBERS * total, bytemuck::cast_slice::<_, f64>(faces)),
+        }
     }
 
     pub fn rank(&mut self, ranks: &[u32]) -> Result<()> {

@@ -4,6 +4,7 @@ pub mod catalogue;
 pub mod checkpoint;
 pub mod display;
 pub mod draft;
+pub mod extras;
 pub mod face_file;
 pub mod field;
 pub mod folder;

@@ -9,7 +9,6 @@ use std::path::PathBuf;
 use super::catalogue::Catalogue;
 use super::draft::Draft;
 use super::face_file::{FaceGrid, FaceSizes};
-pub use super::field::VELOCITY;
 use super::field::{FLUX, Storage, field_shape};
 use super::mesh_file::{Grid, MeshFile, Sizes};
 use super::names::{DATA, FACES, MESH};
@@ -71,8 +70,8 @@ impl Solution {
     ) -> Result<Self> {
         let sizes = MeshFile::write(comm, folder, grid, fill)?;
         let faces = fields.contains(&FLUX).then(|| faces().write(comm, folder)).transpose()?;
-        let catalogue = Catalogue::new(folder.directory(), sizes, faces, fields, Vec::new());
-        Ok(Self::new(comm, folder, sizes.cells, fields, 0, comm.is_root().then_some(catalogue)))
+        let (cells, catalogue) = (sizes.cells, Catalogue::new(folder.directory(), sizes, faces, fields, Vec::new()));
+        Ok(Self::new(comm, folder, cells, fields, 0, comm.is_root().then_some(catalogue)))
     }
 
     /// Collective. Whether the folder has any of a solution's data.
@@ -83,9 +82,16 @@ impl Solution {
     }
 
     /// Collective. Keeps the first `states_kept` states, at least one, of an earlier run on any number of ranks.
-    pub fn resume(comm: &Comm, folder: &Folder, total_cells: u64, fields: &[&str], states_kept: u64) -> Result<Self> {
+    pub fn resume(
+        comm: &Comm,
+        folder: &Folder,
+        total_cells: u64,
+        fields: &[&str],
+        has_groups: bool,
+        states_kept: u64,
+    ) -> Result<Self> {
         let catalogue = comm.on_root(|| {
-            let mut catalogue = read_kept(folder, total_cells, fields, states_kept).map_err(|error| {
+            let mut catalogue = read_kept(folder, total_cells, fields, has_groups, states_kept).map_err(|error| {
                 Error::input(format!(
                     "cannot go on with the earlier outputs: {error}. To go on without them, move the folder {} away",
                     folder.path(DATA).display()
@@ -184,10 +190,17 @@ fn lay_out_field<T: Value>(file: StateFile, layout: &Layout, field: &str, rows: 
 }
 
 /// The catalogue of an earlier run's first states, if they suit this run.
-fn read_kept(folder: &Folder, cells: u64, fields: &[&str], states: u64) -> Result<Catalogue> {
+fn read_kept(folder: &Folder, cells: u64, fields: &[&str], has_groups: bool, states: u64) -> Result<Catalogue> {
     let sizes = Sizes::read(&folder.path(MESH))?;
     if sizes.cells != cells {
         let why = format!("it has {} cells, and the case has {cells}", sizes.cells);
+        return Err(Error::input(why).within(folder.path(MESH).display()));
+    }
+    if sizes.extras.groups.is_empty() == has_groups {
+        let why = format!(
+            "it {} the field \"groups\". Keep output.fields as it was",
+            if has_groups { "lacks" } else { "has" }
+        );
         return Err(Error::input(why).within(folder.path(MESH).display()));
     }
     let mut times = Vec::new();

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::extras::{BARRIER_FACES, BarrierFace, GROUPS, STRATA};
 use super::index::CONSTANT_ARRAYS;
 use super::mesh_file::INDICES;
 use super::names::{FORMAT, INDEX, MESH};
@@ -57,17 +58,20 @@ impl Cells {
         self.shapes.iter().enumerate().map(|(cell, &shape)| (shape, self.corners.run(cell)))
     }
 
-    /// Visits each edge of a 3D cell, by its place in the block, once in either direction.
-    pub fn edges(&self, cell: usize, mut visit: impl FnMut(Point, Point)) {
-        let corners = self.corners.run(cell);
+    /// Those of a cell, by its place in the block.
+    pub fn corners(&self, cell: usize) -> &[Point] {
+        self.corners.run(cell)
+    }
+
+    /// Visits the ring of corners of each face of a 3D cell.
+    pub fn faces(&self, cell: usize, mut visit: impl FnMut(&[Point])) {
+        let (corners, mut points) = (self.corners.run(cell), [[0.0; 3]; 4]);
         for ring in self.shapes[cell].faces() {
-            (0..ring.len())
-                .for_each(|k| visit(corners[ring[k] as usize], corners[ring[(k + 1) % ring.len()] as usize]));
+            points.iter_mut().zip(*ring).for_each(|(point, &k)| *point = corners[k as usize]);
+            visit(&points[..ring.len()]);
         }
         if let Some((starts, faces)) = &self.faces {
-            for ring in (starts[cell]..starts[cell + 1]).map(|face| faces.run((face - starts[0]) as usize)) {
-                (0..ring.len()).for_each(|k| visit(ring[k], ring[(k + 1) % ring.len()]));
-            }
+            (starts[cell]..starts[cell + 1]).for_each(|face| visit(faces.run((face - starts[0]) as usize)));
         }
     }
 }
@@ -111,8 +115,32 @@ impl Stored {
         Ok(CellArray {
             array,
             cells: self.cells,
-            is_constant: CONSTANT_ARRAYS.contains(&name) || INDICES.contains(&name),
+            is_constant: CONSTANT_ARRAYS.contains(&name)
+                || INDICES.contains(&name)
+                || self.file.members(GROUPS).iter().any(|own| own == name),
         })
+    }
+
+    /// Whether the cells have an Eclipse grid's i, j and k.
+    pub fn is_of_deck(&self) -> bool {
+        self.names().iter().any(|name| name == INDICES[2])
+    }
+
+    /// See [`STRATA`].
+    pub fn strata(&self) -> Result<Option<CellArray>> {
+        let array = self.file.has(STRATA).then(|| self.file.array(STRATA)).transpose()?;
+        Ok(array.map(|array| CellArray { array, cells: self.cells, is_constant: true }))
+    }
+
+    /// In the order of their cells.
+    pub fn barrier_faces(&self) -> Result<Vec<BarrierFace>> {
+        let Some(array) = self.file.has(BARRIER_FACES).then(|| self.file.array(BARRIER_FACES)).transpose()? else {
+            return Ok(Vec::new());
+        };
+        let numbers = array.values::<f64>(0..array.count())?;
+        let mut faces: Vec<BarrierFace> = bytemuck::try_cast_slice(&numbers).map_err(|_| self.damaged())?.to_vec();
+        faces.sort_by(|a, b| a.cell.total_cmp(&b.cell));
+        Ok(faces)
     }
 
     /// All cells, in runs that are small enough to read at once.
@@ -142,7 +170,7 @@ impl Stored {
         if points.width() != 3 {
             return Err(self.damaged());
         }
-        Ok(Runs { offsets, values: bytemuck::cast_vec(gather::<f64>(&points, 0, &numbers)?) })
+        Ok(Runs { offsets, values: bytemuck::cast_vec(gather::<f64>(&points, &numbers)?) })
     }
 
     pub fn geometry(&self, cells: Range<u64>) -> Result<Cells> {
@@ -181,18 +209,13 @@ impl CellArray {
     pub fn read(&self, state: usize, cells: Range<u64>) -> Result<Vec<f64>> {
         self.array.rows(self.first_row(state) + cells.start..self.first_row(state) + cells.end)
     }
-
-    /// The values of any cells, in the order given.
-    pub fn gather(&self, state: usize, cells: &[u64]) -> Result<Vec<f64>> {
-        gather(&self.array, self.first_row(state), cells)
-    }
 }
 
-/// The rows `first + rows[i]`.
-fn gather<T: Value>(array: &Array, first: u64, rows: &[u64]) -> Result<Vec<T>> {
+/// Any rows, in the order given.
+fn gather<T: Value>(array: &Array, rows: &[u64]) -> Result<Vec<T>> {
     let width = array.width();
     let places = |row: &u64| {
-        let start = first.saturating_add(*row).saturating_mul(width);
+        let start = row.saturating_mul(width);
         (0..width).map(move |column| start.saturating_add(column))
     };
     array.pick(&rows.iter().flat_map(places).collect::<Vec<_>>())

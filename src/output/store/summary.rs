@@ -108,6 +108,9 @@ pub struct Summary {
     pub(crate) exchanges: Vec<Exchange>,
     /// What gives or takes fluid. The fields `origin` and `destination` are places in this list.
     pub item_names: Vec<String>,
+    /// With the field `groups`, the name of each of its values.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) group_names: BTreeMap<String, String>,
     /// The named boundaries, sources, wells and probes.
     pub items: BTreeMap<String, Item>,
     /// For each probe or well that has them, times and values: heads in groundwater terms, else pressures.

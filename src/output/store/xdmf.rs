@@ -5,6 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
 use super::draft::replace;
+use super::extras::GROUPS;
 use super::field::{Storage, field_shape};
 use super::mesh_file::{Sizes, XDMF_CELLS, xdmf_topology};
 use super::names::MESH;
@@ -40,7 +41,7 @@ fn attribute(name: &str, kind: &str, item: String) -> String {
 }
 
 impl Xdmf {
-    pub fn new(path: PathBuf, sizes: Sizes, fields: &[&str]) -> Self {
+    pub fn new(path: PathBuf, sizes: &Sizes, fields: &[&str]) -> Self {
         let cells = sizes.cells;
         let (topology, shape) = match sizes.shape {
             Some(shape) => (xdmf_topology(shape).1, vec![cells, shape.vertex_count() as u64]),
@@ -49,6 +50,8 @@ impl Xdmf {
         let list = data_item("Int", if sizes.is_narrow() { 4 } else { 8 }, &shape, MESH, XDMF_CELLS);
         let points = data_item("Float", 8, &[sizes.points, 3], MESH, "Points");
         let scalar = |name, kind, bytes| attribute(name, "Scalar", data_item(kind, bytes, &[cells], MESH, name));
+        let group =
+            |name: &String| attribute(name, "Scalar", data_item("Int", 8, &[cells], MESH, &format!("{GROUPS}/{name}")));
         let mesh = [
             format!("  <Topology TopologyType=\"{topology}\" NumberOfElements=\"{cells}\">{list}</Topology>\n"),
             format!("  <Geometry GeometryType=\"XYZ\">{points}</Geometry>\n"),
@@ -59,6 +62,7 @@ impl Xdmf {
             scalar("input_cell", "Int", 8),
             scalar("rank", "Int", 4),
             sizes.indices().iter().map(|name| scalar(name, "Int", 4)).collect(),
+            sizes.extras.groups.iter().map(group).collect(),
         ];
         let fields = fields.iter().map(|&field| field.into()).collect();
         Self { path, cells, fields, mesh: mesh.concat(), listed: 0, end: 0 }

@@ -5,13 +5,15 @@ use std::time::Instant;
 use super::{Observer, observations};
 use crate::case::{Case, OutputField, Time};
 use crate::error::{Error, Result};
-use crate::flow::{Flow, Properties, Saved};
+use crate::flow::{Flow, Outline, Properties, Saved};
 use crate::mesh::{Mesh, SlabOrder};
 use crate::output::{
-    Checkpoint, FaceGrid, Folder, Grid, History, MeshFile, RateFile, RateTable, Rates, Solution, Summary,
+    BarrierFace, Checkpoint, Extras, FaceGrid, Folder, Grid, History, MeshFile, RateFile, RateTable, Rates, Solution,
+    Summary,
 };
 use crate::parallel::Comm;
 use crate::simulation::fields::{self, Fields};
+use crate::simulation::groups;
 use crate::simulation::record::Record;
 use crate::transport::Allocation;
 
@@ -66,13 +68,31 @@ impl<'a> InFolder<'a> {
     }
 
     /// Collective. Writes the mesh and the rock.
-    fn create_solution(&self, properties: &Properties) -> Result<Solution> {
-        let Self { comm, mesh, folder, order, .. } = self;
+    fn create_solution(&self, properties: &Properties, flow: &Flow) -> Result<Solution> {
+        let Self { comm, case, mesh, folder, order, .. } = self;
+        let arrays = if case.output.has_groups {
+            groups::arrays(comm, mesh, flow.groups(), Extras::is_reserved)
+        } else {
+            Vec::new()
+        };
+        let strata = groups::strata(comm, mesh, flow.groups()).map(|(_, array)| array);
+        let row = |own: Outline| BarrierFace {
+            cell: mesh.serials[own.cell] as f64,
+            barrier: own.barrier as f64,
+            corners: own.corners,
+        };
+        let barrier_faces: Vec<_> = flow.barrier_outlines().into_iter().map(row).collect();
+        let extras = Extras {
+            groups: arrays.iter().map(|array| array.name.clone()).collect(),
+            has_strata: strata.is_some(),
+            barrier_faces: comm.sum(barrier_faces.len() as u64),
+        };
         let cells = order.cells(comm, mesh);
         let grid = Grid {
             dimension: mesh.dimension,
             total_points: mesh.total_points,
             has_indices: mesh.deck_size.is_some(),
+            extras,
             cells: &cells,
         };
         let fill = |file: &mut MeshFile| {
@@ -83,6 +103,14 @@ impl<'a> InFolder<'a> {
             let input_cells = order.to_slab(comm, &mesh.input_cells, 1);
             file.input_cell(&input_cells)?;
             mesh.deck_size.map_or(Ok(()), |size| file.indices(size, &input_cells))?;
+            for array in &arrays {
+                file.group(&array.name, &order.into_slab(comm, array.of_owned_cells(mesh), 1))?;
+            }
+            if let Some(strata) = &strata {
+                let places = strata.of_owned_cells(mesh).into_iter().map(|place| place as i32).collect();
+                file.strata(&order.into_slab(comm, places, 1))?;
+            }
+            file.barrier_faces(&barrier_faces)?;
             file.rank(&order.ranks(comm))
         };
         let faces =
@@ -139,8 +167,9 @@ impl Observer for InFolder<'_> {
         if has_history {
             History::check(comm, folder, &columns, rows as u64)?;
         }
-        self.solution =
-            has_states.then(|| Solution::resume(comm, folder, cells, &self.fields(), states as u64)).transpose()?;
+        self.solution = has_states
+            .then(|| Solution::resume(comm, folder, cells, &self.fields(), self.case.output.has_groups, states as u64))
+            .transpose()?;
         self.history = has_history.then(|| History::resume(comm, folder, columns, rows as u64)).transpose()?;
         self.last_state = has_states.then_some(last_state as u64);
         record.has_mixed_misfits = observations::restore(comm, self.case, folder, flow, &numbers);
@@ -165,7 +194,7 @@ impl Observer for InFolder<'_> {
         }
         self.budget = Some(RateFile::open(self.comm, folder, RateTable::BUDGET, flow.time())?);
         if self.solution.is_none() && !self.fields().is_empty() {
-            self.solution = Some(self.create_solution(&properties)?);
+            self.solution = Some(self.create_solution(&properties, flow)?);
         }
         if self.case.output.fields.iter().any(|field| matches!(field, OutputField::Origin | OutputField::Destination)) {
             // A state that the solution lacks may yet be written, with its rows.
