@@ -153,3 +153,25 @@ def test_periods_set_the_steps(run, refuse):
     assert run(CASE, set=settings).history["time"] == pytest.approx([0, 1, 3, 7, 37, 67])
     assert run(CASE, set=settings | {"time.end": 5}).history["time"] == pytest.approx([0, 1, 3, 5])
     refuse(CASE, "after the last of the `periods`", set=settings | {"time.end": 68})
+
+
+def test_a_barrier_from_a_list_of_cells(run, refuse, tmp_path):
+    case = """
+        mesh = { cells = [4, 1], size = [4, 1], surfaces = [2, 0] }
+        rock.conductivity = 1
+        boundary = [{ on = "xmin", head = 1 }, { on = "xmax", head = 0 }]
+        barrier = [{ name = "walls", list = "walls.csv" }]
+        time.steady = true
+    """
+    header = "cell,neighbour,leakance (1/min),multiplier\n"
+    (tmp_path / "walls.csv").write_text(header + "0,1,6,\n2,3,,0.2\n")
+    for flux in ("multipoint", "two-point"):
+        result = run(case, set={"solver.flux": flux}, ranks=2)
+        assert result.history["walls.rate"] == pytest.approx(2 * 2000 / (4 + 10 + 4))
+    for rows, words in (
+        ("0,2,1,\n", "share no face"),
+        ("0,1,1,\n1,0,2,\n", "each pair once"),
+        ("0,1,-1,\n", "0 or more"),
+    ):
+        (tmp_path / "walls.csv").write_text(header + rows)
+        refuse(case, words)

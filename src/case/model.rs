@@ -266,6 +266,8 @@ pub enum BarrierFaces {
     Between([GroupName; 2]),
     /// The faces that part cell centres across this line on the map. It has at least two points.
     Along(Vec<[f64; 2]>),
+    /// The faces between these pairs of cells. Each has a strength of its own, beside the barrier's.
+    List(Arc<super::PairList>),
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -2,6 +2,7 @@
 
 use super::eclipse::DeckCell;
 use super::medium::Medium;
+use super::modflow::Prism;
 use super::tensor::{self, Tensor};
 use crate::mesh::vector::{dot, norm, sub};
 use crate::mesh::{Face, FaceIndex, Mesh, Point};
@@ -55,6 +56,7 @@ fn eclipse_conductance(k: &Tensor, n: Point, d: Point) -> f64 {
 
 enum Formula {
     OfDeck(DeckCell),
+    OfLayers(Prism),
     Eclipse,
     /// Beside multipoint fluxes, with the inverse of the permeability.
     Slanted(Tensor),
@@ -75,6 +77,7 @@ impl<'a> Conductances<'a> {
         let (permeability, &Medium { thickness, viscosity, .. }) = (&medium.permeability[cell], medium);
         let formula = match (medium.scheme.is_two_point, mesh.deck_size) {
             (true, Some(_)) => Formula::OfDeck(DeckCell::new(mesh, cell, permeability)),
+            (true, None) if mesh.is_layered() => Formula::OfLayers(Prism::new(mesh, cell, permeability)),
             (true, None) => Formula::Eclipse,
             (false, _) => Formula::Slanted(tensor::inverse(permeability, mesh.dimension)),
         };
@@ -86,6 +89,7 @@ impl<'a> Conductances<'a> {
         let (mesh, k) = (self.mesh, self.permeability);
         let conductance = match &self.formula {
             Formula::OfDeck(cell) => cell.half_transmissibility(mesh, face),
+            Formula::OfLayers(prism) => prism.half_transmissibility(mesh, face, Face { area, point }),
             Formula::Eclipse => eclipse_conductance(k, area, sub(mesh.whole_face_point(face), self.centre)),
             Formula::Slanted(inverse) => of_slant(&Slant::new(k, inverse, area, sub(point, self.centre))),
         };

@@ -27,6 +27,7 @@ mod kinds;
 mod matrix;
 mod medium;
 mod method;
+mod modflow;
 mod rule;
 mod sides;
 mod state;

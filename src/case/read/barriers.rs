@@ -1,11 +1,13 @@
 //! `[[barrier]]`.
 
+use std::sync::Arc;
+
 use super::conditions::group_name;
 use super::entry::{Entry, Section};
 use super::values::Range;
 use super::{Reader, each};
 use crate::case::units::Quantity;
-use crate::case::{Barrier, BarrierFaces, BarrierStrength};
+use crate::case::{Barrier, BarrierFaces, BarrierStrength, PairList};
 use crate::error::Result;
 
 pub fn line(entry: &Entry) -> Result<Vec<[f64; 2]>> {
@@ -19,11 +21,14 @@ pub fn line(entry: &Entry) -> Result<Vec<[f64; 2]>> {
 impl Reader {
     pub(super) fn barrier(&mut self, section: &Section) -> Result<Barrier> {
         let selection = self.selection(section)?;
-        let faces = match section.one_of(&["on", "between", "along"])? {
+        let faces = match section.one_of(&["on", "between", "along", "list"])? {
             Some(("on", _)) => BarrierFaces::On(selection.groups.clone()),
             Some(("between", entry)) => {
                 let [first, second] = entry.pair("two groups of cells or regions, as [\"sand\", \"shale\"]")?;
                 BarrierFaces::Between([group_name(&first)?, group_name(&second)?])
+            }
+            Some(("list", entry)) => {
+                BarrierFaces::List(Arc::new(self.read_list(&entry, |_, text| PairList::parse(text))?))
             }
             Some((_, entry)) => BarrierFaces::Along(line(&entry)?),
             None => {
@@ -37,6 +42,7 @@ impl Reader {
                 BarrierStrength::Multiplier(entry.number(Quantity::NUMBER, Range::NotNegative)?)
             }
             Some((_, entry)) => BarrierStrength::Leakance(entry.number(Quantity::LEAKANCE, Range::NotNegative)?),
+            None if matches!(faces, BarrierFaces::List(_)) => BarrierStrength::Multiplier(1.0),
             None => {
                 return Err(section
                     .entry

@@ -56,7 +56,7 @@ pub const REGION: Keys = &[
     "specific_storage",
     "net_to_gross",
 ];
-pub const BARRIER: Keys = &["name", "on", "between", "along", "where", "multiplier", "leakance"];
+pub const BARRIER: Keys = &["name", "on", "between", "along", "list", "where", "multiplier", "leakance"];
 /// The components come first, in the order of a stored tensor.
 pub const TENSOR: Keys = &["xx", "yy", "zz", "xy", "yz", "xz", "unit", "scale"];
 pub const INITIAL: Keys = &["pressure", "head", "hydrostatic", "steady"];

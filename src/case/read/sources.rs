@@ -1,6 +1,7 @@
 //! `[[source]]`.
 
 use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Reader;
@@ -12,7 +13,7 @@ use crate::case::list::Terms;
 use crate::case::units::Quantity;
 use crate::case::{CellList, Field, Source, SourceCells, SourceKind};
 use crate::error::{Error, Result};
-use crate::formats::text::{HEAD, decoder, encoding_of};
+use crate::formats::text::{Fault, HEAD, decoder, encoding_of};
 
 /// A source has one of these.
 const KINDS: &[&str] = &["rate_per_volume", "recharge", "rate", "head", "pressure", "evaporation", "list"];
@@ -97,14 +98,23 @@ impl Reader {
     }
 
     fn cell_list(&mut self, entry: &Entry) -> Result<CellList> {
+        let terms = Terms { weight: self.weight, surface_density: self.surface_density };
+        self.read_list(entry, |path, text| CellList::parse(path.to_owned(), text, &terms))
+    }
+
+    /// Streams the file that `entry` names to a parser, as UTF-8.
+    pub(super) fn read_list<T>(
+        &mut self,
+        entry: &Entry,
+        parse: impl FnOnce(&Path, &mut dyn Read) -> Result<T, Fault>,
+    ) -> Result<T> {
         let path = self.file(entry)?;
         let in_file = |why: String| entry.error(format!("{}: {why}", path.display()));
         let mut head = Vec::new();
         let opened = std::fs::File::open(&path)
             .and_then(|mut file| file.by_ref().take(HEAD as u64).read_to_end(&mut head).map(|_| file));
-        let text =
+        let mut text =
             decoder(head.as_slice().chain(opened.map_err(|error| in_file(error.to_string()))?), encoding_of(&head));
-        let terms = Terms { weight: self.weight, surface_density: self.surface_density };
-        CellList::parse(path.clone(), text, &terms).map_err(|fault| in_file(Error::from(fault).to_string()))
+        parse(&path, &mut text).map_err(|fault| in_file(Error::from(fault).to_string()))
     }
 }

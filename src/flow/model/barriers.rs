@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::rock::Rocks;
 use super::select::{find, holds_on_inner_face, unknown};
-use crate::case::{Barrier, BarrierFaces, BarrierStrength, Case, GroupName, Origin};
+use crate::case::{Barrier, BarrierFaces, BarrierStrength, Case, GroupName, Origin, PairList};
 use crate::error::Result;
 use crate::formats::MeshGroup;
 use crate::mesh::vector::{add_scaled, dot, norm, scale, sub};
@@ -130,6 +130,24 @@ fn membership<'a>(
     })
 }
 
+/// The place in a list of the two cells of an inner face.
+fn pair_at(mesh: &Mesh, list: &PairList, face: FaceIndex) -> Option<usize> {
+    list.find(mesh.input_cells[face.cell()], mesh.input_cells[mesh.neighbour(face.cell(), face.face())? as usize])
+}
+
+/// Collective. Refuses a pair of cells that none of the `sides` lies between.
+fn check_pairs(comm: &Comm, mesh: &Mesh, barrier: &Barrier, list: &PairList, sides: &[Side]) -> Result<()> {
+    let mut counts = vec![0_u64; list.pairs.len()];
+    sides.iter().filter_map(|side| pair_at(mesh, list, side.face)).for_each(|place| counts[place] += 1);
+    comm.sum_each(&mut counts);
+    let Some((pair, _)) = list.pairs.iter().zip(counts).find(|(_, count)| *count == 0) else { return Ok(()) };
+    Err(barrier.origin.error(format!(
+        "line {} of its list has the cells {} and {}, which share no face or are left out. Give their `input_cell`, \
+         from 0, or remove the row",
+        pair.line, pair.cells[0], pair.cells[1]
+    )))
+}
+
 /// Collective. Both sides of each face of a barrier, as far as this rank owns them.
 fn select(comm: &Comm, case: &Case, mesh: &Mesh, rocks: &Rocks, barrier: &Barrier) -> Result<Vec<Side>> {
     let (mut sides, remedy) = match &barrier.faces {
@@ -158,6 +176,14 @@ fn select(comm: &Comm, case: &Case, mesh: &Mesh, rocks: &Rocks, barrier: &Barrie
                 (forwards != backwards).then_some(forwards)
             });
             (sides, "The two groups must share faces")
+        }
+        BarrierFaces::List(list) => {
+            let sides = inner_sides(mesh, |face, other| {
+                let (own, other) = (mesh.input_cells[face.cell()], mesh.input_cells[other]);
+                list.find(own, other).map(|place| list.pairs[place].cells[0] == own)
+            });
+            check_pairs(comm, mesh, barrier, list, &sides)?;
+            (sides, "Its list must have a row")
         }
         BarrierFaces::Along(line) => {
             let line = &nudged(line, norm(mesh.bounds().size()));
@@ -193,6 +219,12 @@ pub fn evaluate(
         let sides = select(comm, case, mesh, rocks, barrier)?;
         for side in &sides {
             let strength = strengths.entry(side.face).or_insert(Strength::NONE);
+            if let BarrierFaces::List(list) = &barrier.faces
+                && let Some(place) = pair_at(mesh, list, side.face)
+            {
+                strength.multiplier *= list.pairs[place].multiplier;
+                strength.lag += 1.0 / list.pairs[place].leakance;
+            }
             match barrier.strength {
                 BarrierStrength::Multiplier(multiplier) => strength.multiplier *= multiplier,
                 BarrierStrength::Leakance(leakance) => strength.lag += 1.0 / leakance,
