@@ -157,9 +157,6 @@ impl CellList {
             let added = time.and_then(|time| list.add(time, row.line, row.cells, of_cell, &columns));
             added.map_err(|message| Fault::at(row.line, message))?;
         }
-        if list.rows.is_empty() {
-            return Err("no row names a cell; add some, or remove the source".to_owned().into());
-        }
         Ok(list)
     }
 
@@ -194,7 +191,7 @@ impl CellList {
     /// The rows for the step that ends at `t`. At time 0, those from before it, or if there are none those from then on.
     pub fn rows_at(&self, t: f64) -> Range<usize> {
         let begun = match self.periods.partition_point(|&(time, _)| time < t - ROUND_OFF * t) {
-            0 => usize::from(self.periods[0].0 == 0.0),
+            0 => usize::from(self.changes().next() == Some(0.0)),
             begun => begun,
         };
         let first_row = |period: usize| self.periods.get(period).map_or(self.rows.len(), |&(_, first)| first);

@@ -100,6 +100,10 @@ impl Case {
         }
     }
 
+    pub fn has_water_table(&self) -> bool {
+        self.rock.water_table.is_some() || self.regions.iter().any(|region| region.rock.water_table.is_some())
+    }
+
     /// All that can be observed, by name: the probes, and then the wells.
     pub fn gauges(&self) -> impl Iterator<Item = (&str, Option<&Observations>)> {
         let probes = self.probes.iter().map(|probe| (probe.name.as_str(), probe.observations.as_ref()));
@@ -238,6 +242,23 @@ pub struct Rock {
     pub storage: Option<Field>,
     /// The share of a cell's thickness that is this rock. The rest neither stores fluid nor lets it flow along the layer.
     pub net_to_gross: Option<Field>,
+    /// Groundwater terms only. `None` if this rock is confined.
+    pub water_table: Option<WaterTable>,
+}
+
+/// How a rock's cells drain.
+#[derive(Clone, Debug)]
+pub struct WaterTable {
+    /// Where this is not 0, only the wet part of a cell conducts.
+    pub in_flow: Field,
+    /// Where this is not 0, only the wet part stores, and it yields water as it drains.
+    pub in_storage: Field,
+    pub specific_yield: Field,
+    /// Whether the specific storage acts only once the head is above the cell's top.
+    pub stores_only_when_full: bool,
+    /// Elevations that replace those of the mesh.
+    pub bottom: Option<Field>,
+    pub top: Option<Field>,
 }
 
 #[derive(Clone, Debug)]
@@ -393,11 +414,16 @@ pub enum BoundaryPressure {
     Exact,
 }
 
+/// The share of a cell below which a rate eases off, unless the case gives another.
+pub const EASING: f64 = 0.1;
+
 #[derive(Clone, Debug)]
 pub struct Source {
     pub origin: Origin,
     pub name: Option<String>,
     pub kind: SourceKind,
+    /// A rate that takes water out eases off while less than this share of its cell is wet.
+    pub easing: f64,
 }
 
 #[derive(Clone, Debug)]

@@ -44,7 +44,7 @@ pub struct WellReading<'a> {
     pub is_wide: bool,
     /// The skin that such a bore acts with, beyond its own, if the well is held at a pressure.
     pub excess_skin: f64,
-    /// For how long its limit has kept it from its rate, in seconds; in a steady run, 1 if it does.
+    /// For how long its limit or its drying cells have kept it from its rate, in seconds; in a steady run, 1 if it does.
     pub missed: f64,
 }
 
@@ -80,11 +80,12 @@ impl<'a> Flow<'a> {
         })
     }
 
-    /// The mass of the fluid that fills each owned cell's pores.
+    /// The mass of the fluid that fills each owned cell's pores, as far as it is wet.
     pub fn pore_masses(&self) -> Vec<f64> {
-        let (Model { mesh, storage, fluid, .. }, pseudo) = (self.model(), self.equations.pseudo());
+        let (Model { mesh, storage, fluid, aquifer, .. }, pseudo) = (self.model(), self.equations.pseudo());
         let density = self.equations.state().density;
-        tabulate(mesh.owned, |cell| storage.pore_weight(cell, pseudo[cell]) * density[cell] / fluid.density)
+        let wet = |cell: usize| aquifer.as_ref().map_or(1.0, |aquifer| aquifer.spans[cell].saturation(pseudo[cell]));
+        tabulate(mesh.owned, |cell| wet(cell) * storage.pore_weight(cell, pseudo[cell]) * density[cell] / fluid.density)
     }
 
     /// Of the whole mesh.
@@ -182,6 +183,11 @@ impl<'a> Flow<'a> {
         let conditions = &self.equations.conditions;
         let items = (conditions.boundaries.entries.len()..).take(conditions.sources.totals.len());
         items.map(|item| conditions.exchanges.count_cells(&self.model().comm, item)).collect()
+    }
+
+    /// For how long each source of the case has eased off in a drying cell, in seconds; in a steady run, 1 if it does.
+    pub fn eased_sources(&self) -> &[f64] {
+        &self.equations.conditions.exchanges.eased
     }
 
     pub fn wells(&self) -> impl Iterator<Item = WellReading<'_>> {

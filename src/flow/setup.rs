@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::model::Model;
+use super::model::aquifer::Aquifer;
 use super::model::barriers;
 use super::model::boundaries::Boundaries;
 use super::model::exact::Exact;
@@ -68,7 +69,7 @@ fn datum(
     let mut ends = initial.and_then(|pressures| range(comm, pressures.iter().copied()));
     if matches!(case.time, Time::Steady) || case.initial.steady {
         boundaries.set_time(comm, mesh, open, &Fluid::new(case, 0.0), 0.0)?;
-        exchanges.set_time(comm, mesh, &Fluid::new(case, 0.0), boundaries, 0.0)?;
+        exchanges.set_time(comm, mesh, (&Fluid::new(case, 0.0), None), boundaries, 0.0)?;
         let given = boundaries.pressure_range(comm).or_else(|| exchanges.pressure_range(comm));
         let controls = case.wells.iter().filter(|well| well.rate.is_none()).filter_map(|well| well.pressure.as_ref());
         ends = given.or(range(comm, controls.map(|field| field.at_time(0.0)))).or(ends);
@@ -140,17 +141,21 @@ pub fn equations<'a>(
     let sources = Sources::new(comm, case, mesh, (groups, &ground), exact.map_or(Vec::new(), Exact::sources))?;
 
     let wells = Wells::new(&case.wells, bores(comm, mesh, &case.wells, &medium, &fluid)?, &fluid);
-    let storage = Storage::new(comm, mesh, rocks, &properties.porosity, fluid, thickness)?;
+    let mut storage = Storage::new(comm, mesh, rocks, &properties.porosity, fluid, thickness)?;
     let method = Method::new(comm, mesh, &medium, kinds, open)?;
+    let halo = Rc::new(mesh.halo(comm));
+    let (aquifer, yields) = Aquifer::new(&halo, (case, mesh), (rocks, &fluid), (&medium, &method))?.unzip();
+    yields.into_iter().for_each(|yields| storage.add_yields(yields));
 
     let model = Model {
         comm: comm.clone(),
         mesh,
-        halo: Rc::new(mesh.halo(comm)),
+        halo,
         thickness,
         fluid,
         method,
         storage,
+        aquifer,
         rocks: rocks.clone(),
         scheme,
         barriers,

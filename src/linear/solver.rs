@@ -129,6 +129,11 @@ impl Solver {
         either!(&mut self.0, typed => typed.estimate(b, x))
     }
 
+    /// Collective. Overwrites `y` with `A x`.
+    pub fn multiply(&mut self, x: &[f64], y: &mut [f64]) {
+        either!(&mut self.0, typed => typed.multiply(x, y))
+    }
+
     /// Collective. Adds a time step's increment to the few from which a solve can start. Where the matrix
     /// is not symmetric, and so may be indefinite, returns the couplings' part of `x' A x` for that increment.
     pub fn remember(&mut self, increment: &[f64]) -> Option<f64> {
@@ -241,6 +246,13 @@ impl<T: Real> Typed<T> {
         self.preconditioner.apply(a, r, &mut z);
         let (z, back) = (z.flat(), unit * a.scale);
         fill_chunks(solution, |first, part| part.iter_mut().zip(&z[first..]).for_each(|(to, z)| *to = z.wide() * back));
+    }
+
+    fn multiply(&mut self, x: &[f64], y: &mut [f64]) {
+        self.x.flat_mut()[..x.len()].copy_from_slice(x);
+        self.operator.residual(x, 0.0, &mut self.x, &mut self.r);
+        let (minus_product, back) = (self.r.flat(), -1.0 / self.operator.scale);
+        fill_chunks(y, |first, part| part.iter_mut().zip(&minus_product[first..]).for_each(|(to, r)| *to = r * back));
     }
 
     fn remember(&mut self, increment: &[f64]) -> Option<f64> {

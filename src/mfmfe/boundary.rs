@@ -154,6 +154,13 @@ impl OpenFaces {
         &self.sub_faces[..self.sub_faces_before(self.owned_cells)]
     }
 
+    /// The faces of owned cells, each with its sub-faces.
+    pub fn owned_faces(&self) -> impl Iterator<Item = (FaceIndex, Range<usize>)> {
+        let all = self.faces.iter().zip(self.starts.windows(2));
+        all.take_while(|(face, _)| face.cell() < self.owned_cells)
+            .map(|(&face, ends)| (face, ends[0] as usize..ends[1] as usize))
+    }
+
     /// How many sub-faces belong to the cells before `cell`.
     pub fn sub_faces_before(&self, cell: usize) -> usize {
         self.sub_faces.partition_point(|sub_face| (sub_face.cell as usize) < cell)

@@ -97,6 +97,16 @@ impl<'a> Conductances<'a> {
     }
 }
 
+/// [`half_conductance`] for the faces of one cell, each with its geometry.
+pub fn half_conductances<'a>(
+    mesh: &'a Mesh,
+    medium: &Medium<'a>,
+    cell: usize,
+) -> impl Fn(FaceIndex, Face) -> f64 + use<'a> {
+    let conductances = Conductances::new(mesh, medium, cell);
+    move |face, geometry| conductances.of(face, geometry, Slant::conductance)
+}
+
 pub fn half_conductance(mesh: &Mesh, medium: &Medium, face: FaceIndex) -> f64 {
     Conductances::new(mesh, medium, face.cell()).of(face, mesh.face(face), Slant::conductance)
 }

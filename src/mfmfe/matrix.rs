@@ -50,6 +50,41 @@ fn each_run(
     }
 }
 
+/// Collective. A matrix of the cells and the caller's `links` alone, with a guide, and its row sums. `rows(cells, of_guide)`
+/// gives a run of the cells' rows.
+pub fn matrix_of_cells(
+    comm: &Comm,
+    mesh: &Mesh,
+    links: &Links,
+    precision: Precision,
+    rows: impl Fn(Range<usize>, bool) -> ReducedRows + Sync,
+) -> (Matrix, Vec<f64>) {
+    let mut unknowns = Unknowns::new(comm, mesh, &[]);
+    let (mut linked, mut gains) = (unknowns.entries_of(links), unknowns.gains_of(links));
+    [&mut linked, &mut gains].into_iter().for_each(|entries| unknowns.deliver(entries));
+    let mut columns = unknowns.into_columns(mesh.owned + links.rows);
+    links.held.iter().for_each(|cells| columns.hold(cells));
+    let runs: Vec<_> = (0..mesh.owned).step_by(RUN).map(|first| first..mesh.owned.min(first + RUN)).collect();
+    let make = |entries: Vec<Entry>, of_guide: bool| {
+        let (mut couplings, mut sums) = (Couplings::new(columns.halo.clone(), precision), Vec::new());
+        let cell_rows = |take: Take| {
+            for wave in runs.chunks(rayon::current_num_threads()) {
+                let made: Vec<_> = wave.par_iter().map(|cells| rows(cells.clone(), of_guide)).collect();
+                made.into_iter().for_each(&mut *take);
+            }
+        };
+        each_run(&columns, entries, cell_rows, |_, rows| {
+            sums.extend(rows.row_sums);
+            couplings.push(rows.couplings);
+        });
+        (couplings, sums)
+    };
+    let ((couplings, sums), (guide, mut extra_sums)) =
+        (make([&linked[..], &gains].concat(), false), make(linked, true));
+    extra_sums.iter_mut().zip(&sums).for_each(|(own, sum): (&mut f64, &f64)| *own -= sum);
+    (Matrix { couplings, guide: Some(Guide { couplings: guide, extra_sums, is_close: true }) }, sums)
+}
+
 impl Method {
     /// The couplings between cells and their row sums, a run at a time, so that they never all exist.
     fn cell_rows(&self, at: Linearisation, take: Take) {

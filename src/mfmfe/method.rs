@@ -98,6 +98,11 @@ impl Method {
         self.kinds.are_symmetric && !self.kept.exist()
     }
 
+    /// Whether all fluxes of all ranks are two-point ones.
+    pub fn is_two_point(&self) -> bool {
+        self.is_two_point
+    }
+
     pub fn kinds(&self) -> &CellKinds {
         &self.kinds
     }
@@ -138,6 +143,19 @@ impl Method {
         ports.for_each(|(port, &face)| points[face as usize] = port.point);
         points.truncate(self.kept.cells.len());
         points
+    }
+
+    /// For each port of an owned cell: its face, how many ports that has, and its place in [`State::face_pressure`].
+    pub fn ports(&self) -> impl Iterator<Item = (FaceIndex, usize, usize)> {
+        let of_port = &self.kept.of_port;
+        self.kept.ports.owned_faces().flat_map(move |(face, ports)| {
+            of_port[ports.clone()].iter().map(move |&kept_face| (face, ports.len(), kept_face as usize))
+        })
+    }
+
+    /// Collective. For each of this rank's kept faces, the sums of `terms(port)` over its [`Self::ports`] on all ranks.
+    pub fn sum_over_ports(&self, terms: impl Fn(usize) -> [f64; 2]) -> Vec<[f64; 2]> {
+        self.kept.sum_over_ports(terms)
     }
 
     /// Collective. From the pressures of this rank's kept faces to [`State::face_pressure`].
@@ -258,6 +276,23 @@ impl Method {
             });
         });
         fluxes
+    }
+
+    /// Writes the outward flux of every face of the owned cells. Those of a cell go from its entry of `starts` on.
+    pub fn all_face_fluxes(&self, mesh: &Mesh, state: State, starts: &[u32], mut into: &mut [f64]) {
+        let each_cell = self.each_cell(mesh, state);
+        let with_room = |cells: Range<usize>| {
+            let room = into.split_off_mut(..(starts[cells.end] - starts[cells.start]) as usize);
+            (cells, room.unwrap_or_default())
+        };
+        let runs: Vec<_> = self.runs(self.run_length()).into_iter().map(with_room).collect();
+        runs.into_par_iter().for_each_init(Vec::new, |corners, (cells, into)| {
+            let first = starts[cells.start];
+            each_cell(cells, corners, &mut |cell, fluxes| {
+                let into = &mut into[(starts[cell] - first) as usize..(starts[cell + 1] - first) as usize];
+                into.iter_mut().enumerate().for_each(|(face, flux)| *flux = fluxes.through(mesh.shape(cell), face));
+            });
+        });
     }
 
     /// The mean mass flux in each owned cell, times its thickness, and times `factor(cell)`.

@@ -23,6 +23,8 @@ pub struct Link {
     pub cell: usize,
     pub to: Place,
     pub conductance: f64,
+    /// How much more than that the further unknown gets, for a unit of the cell's pressure.
+    pub gain: f64,
 }
 
 /// The unknowns that the caller adds, and those that it holds.
@@ -102,6 +104,15 @@ impl<'a> Unknowns<'a> {
             [Entry { row: cell, column: other, value }, Entry { row: other, column: cell, value }]
         };
         links.links.iter().flat_map(both_ways).collect()
+    }
+
+    /// The further entries of their gains.
+    pub fn gains_of(&mut self, links: &Links) -> Vec<Entry> {
+        let entries = |link: &Link| {
+            let (row, value) = (self.number(link.to), -link.gain);
+            [link.cell as u32, Entry::ROW_SUM].map(|column| Entry { row, column, value })
+        };
+        links.links.iter().filter(|link| link.gain != 0.0).flat_map(entries).collect()
     }
 
     /// Collective. Moves each entry to the rank that has its row.

@@ -157,14 +157,23 @@ pub fn progress(log: &mut Log, case: &Case, flow: &Flow) {
 }
 
 /// A limit that acts is no reason to doubt the result, so these are not warnings.
-fn missed_rates(case: &Case, flow: &Flow) -> impl Iterator<Item = String> {
-    flow.wells().filter(|well| well.missed > 0.0).map(|well| {
-        let when = match flow.is_transient() {
-            true => format!("for {} of {}", moment(well.missed, &case.units), moment(flow.time(), &case.units)),
-            false => "in the steady state".into(),
-        };
-        format!("well \"{}\" missed its rate {when}: its limit throttled or stopped it", well.name)
-    })
+fn missed_rates(case: &Case, flow: &Flow) -> Vec<String> {
+    const DRY: &str = "it eased off as its cells ran dry";
+    let when = |seconds: f64| match flow.is_transient() {
+        true => format!("for {} of {}", moment(seconds, &case.units), moment(flow.time(), &case.units)),
+        false => "in the steady state".into(),
+    };
+    let wells = flow.wells().zip(&case.wells).filter(|(well, _)| well.missed > 0.0).map(|(well, given)| {
+        let limit = given.pressure.as_ref().map(|_| "its limit throttled or stopped it");
+        let causes: Vec<_> = limit.into_iter().chain(case.has_water_table().then_some(DRY)).collect();
+        format!("well \"{}\" missed its rate {}: {}", well.name, when(well.missed), causes.join(", or "))
+    });
+    let sources = case.sources.iter().zip(flow.eased_sources()).zip(1..).filter(|((_, eased), _)| **eased > 0.0);
+    let sources = sources.map(|((source, &eased), number): (_, usize)| {
+        let name = source.name.as_ref().map_or(number.to_string(), |name| format!("\"{name}\""));
+        format!("source {name} missed its rate {}: {DRY}", when(eased))
+    });
+    wells.chain(sources).collect()
 }
 
 /// What has entered and left the whole model and its first zones, by the largest terms.
@@ -233,6 +242,6 @@ pub fn closing(log: &mut Log, case: &Case, record: &Record, flow: &Flow, folder:
     log.item("wall time", format_args!("{:.2} s: {}", summary.seconds.total, phases.join(", ")));
     log.item("memory", format_args!("{} on the largest rank", bytes(summary.peak_memory_bytes.max as f64)));
     folder.iter().for_each(|folder| log.item("results", format_args!("{}", folder.display())));
-    missed_rates(case, flow).for_each(|text| log.item("limit", format_args!("{text}")));
+    missed_rates(case, flow).iter().for_each(|text| log.item("limit", format_args!("{text}")));
     warnings::print(log, &summary.warnings);
 }

@@ -41,6 +41,12 @@ pub const ROCK: Keys = &[
     "conductivity",
     "specific_storage",
     "net_to_gross",
+    "water_table",
+    "specific_yield",
+    "unconfined_storage",
+    "storage_when_full",
+    "cell_bottom",
+    "cell_top",
     "axes",
 ];
 pub const REGION: Keys = &[
@@ -55,6 +61,12 @@ pub const REGION: Keys = &[
     "conductivity",
     "specific_storage",
     "net_to_gross",
+    "water_table",
+    "specific_yield",
+    "unconfined_storage",
+    "storage_when_full",
+    "cell_bottom",
+    "cell_top",
 ];
 pub const BARRIER: Keys = &["name", "on", "between", "along", "list", "where", "multiplier", "leakance"];
 /// The components come first, in the order of a stored tensor.
@@ -79,6 +91,7 @@ pub const SOURCE: Keys = &[
     "evaporation",
     "surface",
     "depth",
+    "easing",
     "list",
 ];
 pub const WELL: Keys = &[
@@ -148,7 +161,7 @@ pub const SECTIONS: [(&str, Keys); 15] = [
 ];
 
 /// The words of other programs and of textbooks, with ours.
-const SYNONYMS: [(&str, Keys); 27] = [
+const SYNONYMS: [(&str, Keys); 29] = [
     ("mesh", &["grid", "domain"]),
     ("boundary", &["bc", "boundaries"]),
     ("cells", &["nx", "ny", "nz", "n", "resolution"]),
@@ -169,6 +182,8 @@ const SYNONYMS: [(&str, Keys); 27] = [
     ("leakance", &["conductance"]),
     ("conductance", &["leakance", "cond"]),
     ("evaporation", &["evapotranspiration", "et", "evt"]),
+    ("water_table", &["unconfined", "icelltype"]),
+    ("specific_yield", &["sy"]),
     ("depth", &["extinction_depth"]),
     ("at", &["position", "location", "point"]),
     ("step", &["dt", "timestep", "time_step"]),

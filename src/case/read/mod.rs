@@ -16,6 +16,7 @@ mod sources;
 mod tables;
 mod used_units;
 mod values;
+mod water_table;
 mod wells;
 mod zones;
 
@@ -108,6 +109,11 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let axes = rock::axes(&rock, has_layers.map_or(Axes::Global, Axes::Layers))?;
     let (rock, regions) = reader.rocks(&rock, &regions, &fluid)?;
     let exact = exact.map(|section| reader.exact(&section)).transpose()?;
+    let has_water_table =
+        regions.iter().map(|region| &region.rock).chain([&rock]).any(|rock| rock.water_table.is_some());
+    if let Some(exact) = exact.as_ref().filter(|_| has_water_table) {
+        return Err(exact.origin.error("an exact solution is for confined flow; remove it, or `water_table`"));
+    }
     let initial = reader.initial(&initial, has_gravity, exact.is_some())?;
     let case = Case {
         path: path.to_owned(),

@@ -169,6 +169,7 @@ impl Reader {
             reference_pressure: number("reference_pressure", Quantity::PRESSURE, Range::Any)?
                 .unwrap_or(fluid.reference_pressure),
             storage,
+            water_table: self.water_table(own, base)?,
             net_to_gross: match get("net_to_gross") {
                 Some(entry) => Some(self.field(&entry, fraction)?),
                 None => self.deck.is_some().then(|| self.of_deck("NTG", Some(1.0))),

@@ -11,7 +11,7 @@ use super::fields::{VariesIn, Wanted};
 use super::values::Range;
 use crate::case::list::Terms;
 use crate::case::units::Quantity;
-use crate::case::{CellList, Field, Source, SourceCells, SourceKind};
+use crate::case::{CellList, EASING, Field, ListKind, Source, SourceCells, SourceKind};
 use crate::error::{Error, Result};
 use crate::formats::text::{Fault, HEAD, decoder, encoding_of};
 
@@ -61,10 +61,15 @@ impl Reader {
             }
             _ => self.pressure_in_cells(section, &entry)?,
         };
+        if key != "rate" && !matches!(&kind, SourceKind::List(list) if list.kind == ListKind::Rate) {
+            section.refuse(&["easing"], "it goes with a `rate`, or with a list of rates")?;
+        }
+        let easing = section.read("easing", |entry| entry.number(Quantity::NUMBER, Range::Between(0.0, 1.0)))?;
         Ok(Source {
             origin: section.entry.origin(),
             name: section.read("name", |entry| self.unique_name(entry))?,
             kind,
+            easing: easing.unwrap_or(EASING),
         })
     }
 

@@ -119,7 +119,8 @@ impl Bounds {
 
     /// Collective. Judges a converged state at time `t`.
     pub fn watch(&mut self, equations: &Equations, t: f64) {
-        if self.record.may_fall * self.record.may_rise > 0.0 {
+        // A dry cell has the head of its floor, whatever the data.
+        if self.record.may_fall * self.record.may_rise > 0.0 || equations.model.aquifer.is_some() {
             return;
         }
         self.admit_conditions(equations);

@@ -44,7 +44,7 @@ fn floor(mesh: &Mesh, up: Point, cell: usize) -> f64 {
 
 impl Floors {
     pub fn new(case: &Case, mesh: &Mesh) -> Self {
-        let water = case.groundwater.as_ref().filter(|_| case.exact.is_none());
+        let water = case.groundwater.as_ref().filter(|_| case.exact.is_none() && !case.has_water_table());
         let (up, weight) = water.map_or(([0.0; 3], 1.0), |water| (water.up(mesh.dimension), water.weight));
         let runs = if up == [0.0; 3] { 0 } else { mesh.owned.div_ceil(RUN) };
         let highest = tabulate(runs, |run| {

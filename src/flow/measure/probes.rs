@@ -77,12 +77,17 @@ impl Probes {
     pub fn read(&mut self, equations: &Equations) {
         let (Model { comm, mesh, fluid, method, .. }, state) = (&equations.model, equations.state());
         self.pressures.fill(0.0);
+        let wet = if self.placed.is_empty() { None } else { equations.wet_fluxes() };
         for placed @ &Placed { probe, cell, offset, .. } in &self.placed {
             let density = state.density[cell];
-            method.with_fluxes(mesh, state, cell, |fluxes| {
+            let mut take = |fluxes: Fluxes| {
                 let rise = density * dot(fluid.gravity, offset) - fluid.viscosity * placed.drag(mesh, fluxes) / density;
                 self.pressures[probe] = state.pressure[cell] + rise;
-            });
+            };
+            match &wet {
+                Some((wet, aquifer)) => take(Fluxes::ThroughFaces(&wet.as_if_full(aquifer, cell))),
+                None => method.with_fluxes(mesh, state, cell, take),
+            }
         }
         comm.sum_each(&mut self.pressures);
     }

@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use super::aquifer::Aquifer;
+use super::aquifer::saturation::Span;
 use super::beds::Bed;
 use super::boundaries::Boundaries;
 use super::fluid::Fluid;
@@ -40,6 +42,9 @@ pub struct Exchanges<'a> {
     /// Whether any rank may ever have one, and one with a fixed pressure.
     pub exist: bool,
     pub may_fix: bool,
+    /// For how many seconds each source's rate has eased off in some cell. A steady state counts as one.
+    pub eased: Vec<f64>,
+    first_source: usize,
     /// The datum and the lists' rows that `list` was made from.
     made_from: Option<(f64, Vec<Range<usize>>)>,
 }
@@ -47,6 +52,10 @@ pub struct Exchanges<'a> {
 impl Exchange {
     pub fn is_fixed(&self) -> bool {
         matches!(self.law, Law::Fixed(_))
+    }
+
+    pub fn is_bed(&self) -> bool {
+        self.bed.is_some()
     }
 }
 
@@ -75,12 +84,21 @@ impl<'a> Exchanges<'a> {
             sources,
             beds: boundaries.beds.clone(),
             list: Vec::new(),
+            eased: vec![0.0; case.sources.len()],
+            first_source: boundaries.entries.len(),
             made_from: None,
         })
     }
 
-    /// Collective. Takes the laws of the step that ends at `t`.
-    pub fn set_time(&mut self, comm: &Comm, mesh: &Mesh, fluid: &Fluid, boundaries: &Boundaries, t: f64) -> Result<()> {
+    /// Collective. Takes the laws of the step that ends at `t`. No rate eases off without the `aquifer`.
+    pub fn set_time(
+        &mut self,
+        comm: &Comm,
+        mesh: &Mesh,
+        (fluid, aquifer): (&Fluid, Option<&Aquifer>),
+        boundaries: &Boundaries,
+        t: f64,
+    ) -> Result<()> {
         let inputs = Some((fluid.datum, self.sources.iter().map(|(_, sites)| sites.rows_at(t)).collect()));
         let mut fields = self.sources.iter().flat_map(|(_, sites)| sites.source.kind.fields());
         let vary = fields.any(|field| field.varies_in_time()) || boundaries.have_beds && boundaries.vary_in_time();
@@ -106,7 +124,8 @@ impl<'a> Exchanges<'a> {
         }
         for (item, sites) in &self.sources {
             for site in sites.at(t) {
-                let law = sites.law((self.case, mesh), fluid.datum, site, t);
+                let span = aquifer.map_or(Span::CONFINED, |aquifer| aquifer.spans[site.cell as usize]);
+                let law = sites.law((self.case, mesh), (fluid.datum, span), site, t);
                 add(site.cell, *item, None, law.ok(), &|| {
                     let (why, cell) = (law.err().unwrap_or_default(), mesh.describe_cell(site.cell as usize));
                     sites.source.origin.error(format!("{why} in {cell} at time {t} s; check its formula or its file"))
@@ -120,16 +139,26 @@ impl<'a> Exchanges<'a> {
             *kept = if replaces { *later } else { *kept };
             replaces
         });
-        self.made_from = inputs.filter(|_| fault.is_none());
+        self.made_from = inputs.filter(|_| fault.is_none() && aquifer.is_some() == self.case.has_water_table());
         comm.agree_on_first(fault.map_or(Ok(()), Err))
     }
 
     /// Gives each its rate and slope. That of a fixed pressure is 0 until the rest of its cell's balance is known.
-    pub fn find_rates(&mut self, fluid: &Fluid, pressures: &[f64]) {
+    pub fn find_rates(&mut self, fluid: &Fluid, aquifer: Option<&Aquifer>, pressures: &[f64]) {
         let beds = &self.beds;
         update(&mut self.list, |_, exchange| {
             let pressure = seen(exchange, beds, fluid, pressures);
             (exchange.rate, exchange.slope) = (exchange.law.rate(pressure), exchange.law.slope(pressure));
+            // Only the wet part of a side face leaks, as high as the water stands upstream.
+            let (Some(aquifer), Some(bed), Some(outside)) = (aquifer, exchange.bed, exchange.law.level()) else {
+                return;
+            };
+            if aquifer.faces.slots[aquifer.faces.slot_of(beds[bed as usize].face)].is_side {
+                let (span, inside) = (aquifer.spans[exchange.cell as usize], pressures[exchange.cell as usize]);
+                let wet = span.saturation(if exchange.rate < 0.0 { inside } else { outside });
+                exchange.slope = wet * exchange.slope - exchange.rate.min(0.0) * span.slope(inside);
+                exchange.rate *= wet;
+            }
         });
     }
 
@@ -151,6 +180,19 @@ impl<'a> Exchanges<'a> {
         let list = if self.may_fix { &self.list[..] } else { &[] };
         list.iter()
             .filter_map(|one| if let Law::Fixed(level) = one.law { Some((one.cell as usize, level)) } else { None })
+    }
+
+    /// Collective. Counts a step of this length, which ended at the last residual.
+    pub fn book(&mut self, comm: &Comm, seconds: f64) {
+        if !self.exist || !self.case.has_water_table() {
+            return;
+        }
+        let mut eased = vec![0.0; self.eased.len()];
+        for one in self.list.iter().filter(|one| matches!(one.law, Law::Eased { rate, .. } if one.rate != rate)) {
+            eased[one.item as usize - self.first_source] = seconds;
+        }
+        comm.max_each(&mut eased);
+        self.eased.iter_mut().zip(eased).for_each(|(total, seconds)| *total += seconds);
     }
 
     /// Each item with each owned cell that it reaches at any time.

@@ -1,12 +1,20 @@
 //! How the rate of a condition in a cell follows the cell's pressure `p`. Rates are in kg/s into the cell, and pressures
 //! are less the datum.
 
+use super::aquifer::saturation::ease;
+
 /// What one condition gives to one cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Law {
     /// The cell has this pressure, and the rate is whatever balances it.
     Fixed(f64),
     Rate(f64),
+    /// A rate out of a cell that drains. It eases off from `high`, and ends at `low`.
+    Eased {
+        rate: f64,
+        low: f64,
+        high: f64,
+    },
     /// `conductance × (outside − p)`, with `p` kept from `low` to `high`. A river has a `low`, a drain has it at
     /// `outside`, and evaporation has a `high` too.
     Ramp {
@@ -34,6 +42,7 @@ impl Law {
         match *self {
             Self::Fixed(_) => 0.0,
             Self::Rate(rate) => rate,
+            Self::Eased { rate, low, high } => rate * ease((p - low) / (high - low)).0,
             Self::Ramp { conductance, outside, low, high } => conductance * (outside - p.max(low).min(high)),
         }
     }
@@ -43,13 +52,18 @@ impl Law {
     pub fn slope(&self, p: f64) -> f64 {
         match *self {
             Self::Ramp { conductance, low, high, .. } if low <= p && p <= high => conductance,
+            Self::Eased { rate, low, high } => -rate * ease((p - low) / (high - low)).1 / (high - low),
             _ => 0.0,
         }
     }
 
     /// The greatest slope that it has anywhere.
     pub fn steepest(&self) -> f64 {
-        self.span().map_or(0.0, |[low, _]| self.slope(low).max(0.0))
+        match *self {
+            Self::Ramp { conductance, .. } => conductance.max(0.0),
+            Self::Eased { low, high, .. } => self.slope(0.5 * (low + high)),
+            Self::Fixed(_) | Self::Rate(_) => 0.0,
+        }
     }
 
     /// The pressures between which the rate changes, if it does anywhere.
@@ -57,6 +71,7 @@ impl Law {
     pub fn span(&self) -> Option<[f64; 2]> {
         match *self {
             Self::Ramp { conductance, low, high, .. } if conductance != 0.0 => Some([low, high]),
+            Self::Eased { low, high, .. } => Some([low, high]),
             _ => None,
         }
     }

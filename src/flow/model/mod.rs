@@ -1,5 +1,6 @@
 //! What the case says of the rock, the fluid, the boundaries and the sources, evaluated on the mesh.
 
+pub mod aquifer;
 pub mod barriers;
 mod beds;
 pub mod boundaries;
@@ -20,6 +21,7 @@ pub mod sources;
 pub mod storage;
 pub mod zones;
 
+use aquifer::Aquifer;
 use fluid::Fluid;
 use rock::Rocks;
 use storage::Storage;
@@ -39,6 +41,8 @@ pub struct Model<'a> {
     pub fluid: Fluid,
     pub method: Method,
     pub storage: Storage,
+    /// If the case has a water table.
+    pub aquifer: Option<Aquifer>,
     /// The case's barriers. The rates of those with a name are in the history.
     pub gauges: Vec<barriers::Gauge>,
     /// What the method was made from. The permeabilities are large, so they are evaluated again if they are needed.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::aquifer::saturation::Span;
 use super::ground::{Ground, Stretch, map_area};
 use super::law::Law;
 use super::select::CellSelector;
@@ -65,7 +66,7 @@ fn of_list(comm: &Comm, case: &Case, mesh: &Mesh, source: &Source, list: &CellLi
 }
 
 impl<'a> Sites<'a> {
-    /// Collective. `None` for a source whose rate is given, and does not come from a list.
+    /// Collective. `None` for a source that `sources.rs` takes.
     pub fn new(
         comm: &Comm,
         (case, mesh): (&Case, &Mesh),
@@ -75,9 +76,10 @@ impl<'a> Sites<'a> {
         let site = |cell: usize, point, size| Site { cell: cell as u32, row: 0, point, size };
         let selector = |selection| CellSelector::new(selection, groups, &source.origin);
         let all: Vec<Site> = match &source.kind {
-            SourceKind::Volume { .. } | SourceKind::Recharge { .. } | SourceKind::Point { .. } => return Ok(None),
-            SourceKind::List(list) => of_list(comm, case, mesh, source, list)?,
-            SourceKind::Pressure { cells: SourceCells::At(at), .. } => {
+            SourceKind::Volume { .. } | SourceKind::Recharge { .. } => return Ok(None),
+            SourceKind::Point { .. } if !case.has_water_table() => return Ok(None),
+            SourceKind::List(list) => return Ok(Some(Self { source, all: of_list(comm, case, mesh, source, list)? })),
+            SourceKind::Point { at, .. } | SourceKind::Pressure { cells: SourceCells::At(at), .. } => {
                 let found = locate(comm, mesh, std::iter::once((*at, &source.origin)))?.into_iter();
                 found.filter(|found| found.rank == comm.rank()).map(|found| site(found.cell, *at, 1.0)).collect()
             }
@@ -152,13 +154,26 @@ impl<'a> Sites<'a> {
         })
     }
 
-    /// A site's law for the step that ends at `t`, or what is wrong with its values.
-    pub fn law(&self, (case, mesh): (&Case, &Mesh), datum: f64, site: &Site, t: f64) -> Result<Law, &'static str> {
+    /// A site's law for the step that ends at `t`, or what is wrong with its values. `span` is its cell's.
+    pub fn law(
+        &self,
+        (case, mesh): (&Case, &Mesh),
+        (datum, span): (f64, Span),
+        site: &Site,
+        t: f64,
+    ) -> Result<Law, &'static str> {
         let (fluid, weight) = (&case.fluid, case.fluid.density * case.fluid.head_gravity);
         let centre = if fluid.gravity == [0.0; 3] { site.point } else { mesh.centre(site.cell as usize) };
         let of_head = |head: f64| fluid.pressure_of_head(head, centre) - datum;
         Ok(match self.values(mesh, site, t)? {
             (ListKind::Fixed, [pressure, ..]) => Law::Fixed(pressure - datum),
+            (ListKind::Rate, [rate, ..]) if rate < 0.0 && self.source.easing > 0.0 && !span.is_confined() => {
+                Law::Eased {
+                    rate: site.size * rate,
+                    low: span.floor,
+                    high: span.floor + self.source.easing * span.height,
+                }
+            }
             (ListKind::Rate | ListKind::Recharge, [rate, ..]) => Law::Rate(site.size * rate),
             (ListKind::Leak, [pressure, conductance, bottom]) => {
                 Law::leak(site.size * conductance * fluid.surface_density / weight, pressure - datum, of_head(bottom))

@@ -163,6 +163,7 @@ impl Sources {
         let mut entries = Vec::new();
         for (item, source) in case.sources.iter().enumerate() {
             entries.push(match &source.kind {
+                SourceKind::Point { .. } if case.has_water_table() => continue,
                 SourceKind::Point { rate, .. } => {
                     let mine = located.next().filter(|found| found.rank == comm.rank());
                     Entry::new(item, rate.clone(), mine.map(|found| found.cell as u32).into_iter().collect(), None)

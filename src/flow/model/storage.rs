@@ -1,5 +1,6 @@
 //! The mass in each cell, `V φ ρ`, as its mass at the datum and the change from there.
 
+use super::aquifer::saturation::Yield;
 use super::fluid::{Fluid, SERIES_RANGE};
 use super::rock::{Rocks, at_centre};
 use crate::error::Result;
@@ -14,6 +15,8 @@ enum Pores {
     Exponential(Vec<f64>),
     /// Groundwater terms: these masses a pascal.
     Linear(Vec<f64>),
+    /// The same, but some cells drain.
+    Draining(Vec<f64>, Vec<Option<Yield>>),
 }
 
 /// `exp(x) − 1`, by its series where that is exact.
@@ -95,13 +98,39 @@ impl Storage {
         Ok(Self { fluid, pore_mass, pores, volume, pore_volume })
     }
 
-    /// A cell's mass less that at the datum.
+    /// Lets some cells drain.
+    pub fn add_yields(&mut self, yields: Vec<Option<Yield>>) {
+        if let Pores::Linear(capacity) = &mut self.pores {
+            self.pores = Pores::Draining(std::mem::take(capacity), yields);
+        }
+    }
+
+    /// How a cell drains, if it does.
+    #[inline]
+    pub fn yield_of(&self, cell: usize) -> Option<&Yield> {
+        if let Pores::Draining(_, yields) = &self.pores { yields[cell].as_ref() } else { None }
+    }
+
+    /// At least the [`Self::capacity`] at the datum, and for a cell that drains at least that at any head.
+    pub fn greatest_capacity(&self, cell: usize) -> f64 {
+        match &self.pores {
+            Pores::Draining(elastic, yields) => {
+                elastic[cell] + yields[cell].map_or(0.0, |own| own.mass / own.span.height)
+            }
+            _ => self.capacity(cell, 0.0),
+        }
+    }
+
+    /// A cell's mass less that at the datum, or if it drains less that when it is dry.
     #[inline(always)]
     pub fn stored(&self, cell: usize, pseudo: f64) -> f64 {
         let compressed = self.fluid.compressibility * pseudo;
         match &self.pores {
             Pores::Rigid => self.pore_mass[cell] * compressed,
             Pores::Linear(capacity) => self.pore_mass[cell] * compressed + capacity[cell] * pseudo,
+            Pores::Draining(elastic, yields) => {
+                yields[cell].as_ref().map_or(elastic[cell] * pseudo, |own| own.stored(elastic[cell], pseudo))
+            }
             Pores::Exponential(rock) => {
                 let opened = exp_m1(rock[cell] * self.fluid.pressure(pseudo));
                 self.pore_mass[cell] * (compressed + (1.0 + compressed) * opened)
@@ -125,6 +154,9 @@ impl Storage {
         match &self.pores {
             Pores::Rigid => self.pore_mass[cell] * self.fluid.compressibility,
             Pores::Linear(capacity) => self.pore_mass[cell] * self.fluid.compressibility + capacity[cell],
+            Pores::Draining(elastic, yields) => {
+                yields[cell].as_ref().map_or(elastic[cell], |own| own.capacity(elastic[cell], pseudo))
+            }
             Pores::Exponential(rock) => self.pore_weight(cell, pseudo) * (self.fluid.compressibility + rock[cell]),
         }
     }
@@ -147,7 +179,11 @@ impl Storage {
     /// A cell's mass less its pore mass. In groundwater terms, porosity is that at a head of zero.
     #[inline(always)]
     pub fn mass_beyond_pores(&self, cell: usize, pseudo: f64) -> f64 {
-        let at_datum = if let Pores::Linear(capacity) = &self.pores { capacity[cell] * self.fluid.datum } else { 0.0 };
+        let at_datum = match (&self.pores, self.yield_of(cell)) {
+            (_, Some(own)) => -own.mass,
+            (Pores::Linear(capacity) | Pores::Draining(capacity, _), None) => capacity[cell] * self.fluid.datum,
+            _ => 0.0,
+        };
         at_datum + self.stored(cell, pseudo)
     }
 }

@@ -2,17 +2,23 @@
 //!
 //! `balance.rs` has the equation of one cell. `terms.rs` gathers its terms for all cells, and `residual.rs` measures them.
 
+use std::borrow::Cow;
+
 use super::floating::{Drift, Floating, Supplies, Survey};
 use super::pressures::Pressures;
 use super::residual::{ROUND_OFF, Residual, Stiffness};
 use super::terms::{Accumulation, Terms};
+use super::wet_fluxes::WetFluxes;
 use crate::error::{Error, Result};
 use crate::flow::model::Model;
+use crate::flow::model::aquifer::Aquifer;
 use crate::flow::model::boundaries::Boundaries;
 use crate::flow::model::exchanges::Exchanges;
 use crate::flow::model::sources::Sources;
 use crate::flow::model::storage::Storage;
 use crate::flow::wells::controls::{Mode, Wells};
+use crate::kernels::sums::tabulate;
+use crate::mesh::vector::scale;
 use crate::mesh::{FaceIndex, Point};
 use crate::mfmfe::{Condition, Outflow, State, SubFace};
 
@@ -30,6 +36,8 @@ pub struct Conditions<'a> {
 /// The fluxes are the dearest terms, so they are kept until a pressure or a boundary changes.
 struct Fluxes {
     outflow: Outflow,
+    /// Under a water table.
+    wet: Option<WetFluxes>,
     are_current: bool,
 }
 
@@ -44,7 +52,8 @@ pub struct Equations<'a> {
 impl<'a> Equations<'a> {
     /// All pressures start at the datum.
     pub fn new(model: Model<'a>, conditions: Conditions<'a>, floating: Floating) -> Self {
-        let fluxes = Fluxes { outflow: model.method.new_outflow(), are_current: false };
+        let wet = model.aquifer.as_ref().map(WetFluxes::new);
+        let fluxes = Fluxes { outflow: model.method.new_outflow(), wet, are_current: false };
         Self { pressures: Pressures::new(&model), model, conditions, floating, fluxes }
     }
 
@@ -72,6 +81,45 @@ impl<'a> Equations<'a> {
             let guess = self.model.method.guess_face_pressures(self.model.mesh, self.state(), fluid.gravity);
             self.change(|row, old, _| row.checked_sub(owned).map_or(old, |face| fluid.pseudo_pressure(guess[face])));
         }
+        self.choose_wet_fluxes(true);
+    }
+
+    /// Collective. Under a water table, takes two-point fluxes everywhere, or else the method's own wherever the present
+    /// state allows them. Tells whether it allows them everywhere.
+    pub fn choose_wet_fluxes(&mut self, with_multipoint: bool) -> bool {
+        let Some((wet, aquifer)) = self.fluxes.wet.as_mut().zip(self.model.aquifer.as_ref()) else { return true };
+        self.fluxes.are_current = false;
+        wet.choose(&self.model, aquifer, self.pressures.state(&self.model, &[]).pressure, with_multipoint)
+    }
+
+    /// Tells whether a cell has any share of multipoint fluxes under a water table.
+    pub fn multipoint_cells(&self) -> impl Fn(usize) -> bool + Sync {
+        let wet = self.fluxes.wet.as_ref();
+        move |cell| wet.is_some_and(|wet| wet.share(cell, cell) > 0.0)
+    }
+
+    /// The fluxes of the present state, if the case has a water table.
+    pub fn wet_fluxes(&self) -> Option<(Cow<'_, WetFluxes>, &Aquifer)> {
+        let (mut wet, aquifer) = (Cow::Borrowed(self.fluxes.wet.as_ref()?), self.model.aquifer.as_ref()?);
+        if !self.fluxes.are_current {
+            wet.to_mut().update(&self.model, aquifer, self.state());
+        }
+        Some((wet, aquifer))
+    }
+
+    /// Collective. Whether the time scheme starts from a column that has next to no water. BDF2 may then ask for more.
+    pub fn would_drain_too_far(&self, step: Accumulation) -> bool {
+        const NEXT_TO_NONE: f64 = 1e-6;
+        let Model { comm, mesh, storage, aquifer: Some(aquifer), .. } = &self.model else { return false };
+        let is_drained =
+            |cell: usize| storage.yield_of(cell).is_some_and(|own| step.base[cell] < NEXT_TO_NONE * own.mass);
+        comm.any((0..mesh.owned).any(|cell| aquifer.is_lowest(cell) && is_drained(cell)))
+    }
+
+    /// Collective. Counts a step of this length, which ended at the last residual, for the rates that were not met.
+    pub fn book_missed_rates(&mut self, seconds: f64) {
+        self.conditions.wells.book(seconds);
+        self.conditions.exchanges.book(&self.model.comm, seconds);
     }
 
     /// The largest `|ψ|` of all ranks.
@@ -101,7 +149,7 @@ impl<'a> Equations<'a> {
     /// Collective. The same for the conditions in cells alone.
     pub fn set_exchange_time(&mut self, t: f64) -> Result<()> {
         let (model, Conditions { boundaries, exchanges, .. }) = (&self.model, &mut self.conditions);
-        exchanges.set_time(&model.comm, model.mesh, &model.fluid, boundaries, t)
+        exchanges.set_time(&model.comm, model.mesh, (&model.fluid, model.aquifer.as_ref()), boundaries, t)
     }
 
     /// Collective. Gives the cells with a fixed pressure that pressure.
@@ -128,6 +176,9 @@ impl<'a> Equations<'a> {
 
     /// Collective. Gives each well the mode and the pressure that the present state calls for.
     pub fn solve_wells(&mut self) {
+        if let Some(aquifer) = &self.model.aquifer {
+            self.conditions.wells.dry(&self.model.comm, &aquifer.spans, self.pressures.pseudo());
+        }
         self.conditions.wells.solve(&self.model.comm, &self.model.fluid, self.pressures.pseudo());
     }
 
@@ -192,7 +243,12 @@ impl<'a> Equations<'a> {
     /// none: what the two sides give is the boundary's.
     pub fn fluxes_through(&self, faces: &[FaceIndex]) -> Vec<f64> {
         let Model { mesh, method, barriers, .. } = &self.model;
-        let mut fluxes = method.fluxes_through(mesh, self.state(), faces);
+        let mut fluxes: Vec<f64> = match self.wet_fluxes() {
+            Some((wet, aquifer)) => {
+                faces.iter().map(|&face| wet.flux(aquifer, face.cell(), aquifer.faces.slot_of(face))).collect()
+            }
+            None => method.fluxes_through(mesh, self.state(), faces),
+        };
         if !barriers.is_empty() {
             fluxes.iter_mut().zip(faces).filter(|(_, face)| barriers.closes(**face)).for_each(|(flux, _)| *flux = 0.0);
         }
@@ -221,7 +277,11 @@ impl<'a> Equations<'a> {
         if std::mem::replace(&mut self.fluxes.are_current, true) {
             return;
         }
-        if self.is_still() {
+        if let Some((wet, aquifer)) = self.fluxes.wet.as_mut().zip(self.model.aquifer.as_ref()) {
+            let state = self.pressures.state(&self.model, &self.conditions.boundaries.conditions);
+            wet.update(&self.model, aquifer, state);
+            wet.outflow(&self.model, aquifer, state, &mut self.fluxes.outflow);
+        } else if self.is_still() {
             self.fluxes.outflow.clear();
         } else {
             let state = self.pressures.state(&self.model, &self.conditions.boundaries.conditions);
@@ -236,7 +296,7 @@ impl<'a> Equations<'a> {
         let (Model { comm, fluid, storage, .. }, pseudo) = (&self.model, self.pressures.pseudo());
         let Conditions { sources, exchanges, wells, .. } = &mut self.conditions;
         let well_terms = wells.find_inflows(comm.rank(), fluid, pseudo);
-        exchanges.find_rates(fluid, self.pressures.state(&self.model, &[]).pressure);
+        exchanges.find_rates(fluid, self.model.aquifer.as_ref(), self.pressures.state(&self.model, &[]).pressure);
         // A fixed pressure gives what its cell lacks.
         let of_cells = exchanges.list.chunk_by_mut(|a, b| a.cell == b.cell).filter(|_| exchanges.may_fix);
         for (fixed, others) in of_cells.filter_map(<[_]>::split_last_mut).filter(|(last, _)| last.is_fixed()) {
@@ -292,6 +352,10 @@ impl<'a> Equations<'a> {
         let (state, Model { mesh, method, thickness, .. }) = (self.state(), &self.model);
         if self.is_still() {
             return vec![[0.0; 3]; mesh.owned];
+        }
+        if let Some((wet, aquifer)) = self.wet_fluxes() {
+            let mean = |cell| crate::mfmfe::Fluxes::ThroughFaces(&wet.as_if_full(aquifer, cell)).mean(mesh, cell);
+            return tabulate(mesh.owned, |cell| scale(mean(cell), 1.0 / (thickness * state.density[cell])));
         }
         method.flux_densities(mesh, state, |cell| 1.0 / (thickness * state.density[cell]))
     }

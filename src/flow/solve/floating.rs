@@ -131,6 +131,8 @@ struct Tally {
     /// The most that can enter, and the size of its terms.
     inflow: f64,
     size: f64,
+    /// How much of what is taken out would ease off in drying cells.
+    may_ease: f64,
     pore_mass: f64,
 }
 
@@ -145,7 +147,7 @@ impl Floating {
     /// Collective. Looks for parts only if the case has a steady solve or a cell that stores nothing.
     pub fn new(case: &Case, model: &Model, wells: &Wells) -> Self {
         let Model { comm, mesh, storage, method, barriers, .. } = model;
-        let stores = |cell: usize| storage.capacity(cell, 0.0) > 0.0;
+        let stores = |cell: usize| storage.greatest_capacity(cell) > 0.0;
         let steady = matches!(case.time, Time::Steady) || case.initial.steady;
         let parts = (steady || !comm.all((0..mesh.owned).all(stores))).then(|| {
             let (count, mut of_cell) = match barriers.exist {
@@ -206,6 +208,9 @@ impl Floating {
                     format!("the cut-off part of the mesh that holds {cell}")
                 }
             };
+            if tally.inflow < -slack && tally.inflow + tally.may_ease >= -slack {
+                continue;
+            }
             if tally.inflow < -slack || (tally.inflow > slack && tally.leaks == 0.0) {
                 let shifts =
                     members().filter_map(|(index, well)| Some((index, well.shift_to_limit(fluid, tally.inflow)?)));
@@ -303,6 +308,10 @@ impl Parts {
             let tally = &mut tallies[group(exchange.cell as usize)];
             match (exchange.law, exchange.law.span()) {
                 (Law::Fixed(_), _) | (_, Some([f64::NEG_INFINITY, _])) => tally.held = 1.0,
+                (Law::Eased { rate, .. }, _) => {
+                    tally.enter(rate);
+                    tally.may_ease -= rate;
+                }
                 (law, Some([low, _])) => {
                     tally.enter(law.rate(low));
                     tally.leaks = 1.0;
@@ -324,6 +333,11 @@ impl Parts {
             match well.mode {
                 Mode::Pressure => parts.iter().for_each(|&part| tallies[leader[part as usize]].held = 1.0),
                 _ if well.stores() && !steady => tallies[leader[parts[0] as usize]].held = 1.0,
+                Mode::Rate if supplies.model.aquifer.is_some() && well.limit.is_none() => {
+                    let (tally, rate) = (&mut tallies[leader[parts[0] as usize]], well.drying.asked.unwrap_or(0.0));
+                    tally.enter(rate);
+                    tally.may_ease -= rate.min(0.0);
+                }
                 _ => tallies[leader[parts[0] as usize]].enter(well.rate),
             }
         }

@@ -18,9 +18,6 @@ use crate::kernels::sums::{largest, sum, tabulate, update};
 use crate::linear::{Outcome, Precision, Preconditioner, Settings, Solver, Target};
 use crate::mfmfe::{Condition, Linearisation, Matrix, RowSize};
 
-/// A condition in a cell whose rate has stopped changing keeps this share of a slope, so that the matrix stays regular.
-const STOPPED: f64 = 1e-9;
-
 pub struct Jacobian {
     pub solver: Solver,
     pub stiffness: Stiffness,
@@ -30,6 +27,14 @@ pub struct Jacobian {
     coupling_inputs: CouplingInputs,
     row_sum_inputs: RowSumInputs,
     row_sums: Vec<f32>,
+}
+
+pub fn preconditioner_of(kind: case::Preconditioner) -> Preconditioner {
+    match kind {
+        case::Preconditioner::Amg => Preconditioner::Amg,
+        case::Preconditioner::Jacobi => Preconditioner::Jacobi,
+        case::Preconditioner::Hypre => Preconditioner::Hypre,
+    }
 }
 
 fn rounded(values: &[f64]) -> Vec<f32> {
@@ -77,9 +82,7 @@ fn row_sums(equations: &Equations, span: Option<f64>, rows: usize, stiffness: &S
         }
     }
     for (exchange, slope) in equations.conditions.exchanges.slopes(fluid, state.pressure) {
-        let cell = exchange.cell as usize;
-        let (size, steepest) = (f64::from(stiffness.rows[cell]), exchange.law.steepest());
-        let least = STOPPED * if size > 0.0 { steepest.min(size) } else { steepest };
+        let (cell, least) = (exchange.cell as usize, stiffness.least_slope(exchange));
         sums[cell] += if slope == 0.0 { least } else { slope * fluid.density / state.density[cell] };
     }
     for (cell, _) in equations.conditions.exchanges.fixed().filter(|&(cell, _)| stiffness.rows[cell] > 0.0) {
@@ -103,7 +106,7 @@ impl Jacobian {
     ) -> Result<Self> {
         let (start, Model { comm, mesh, method, fluid, .. }, state) =
             (Instant::now(), &equations.model, equations.state());
-        let (links, unknowns) = (well_links(equations), equations.pseudo().len());
+        let (links, unknowns) = (well_links(equations, equations.pseudo().len()), equations.pseudo().len());
         let leaks_at = (leaks_stop && equations.conditions.boundaries.have_floors()).then_some(state);
         let at = Linearisation { density: fluid.density, conditions: state.conditions, leaks_at };
         let mut stiffness = Stiffness { rows: Vec::with_capacity(unknowns + links.rows), anchors: Vec::new() };
@@ -124,11 +127,7 @@ impl Jacobian {
         effort.assembly += start.elapsed().as_secs_f64();
 
         let start = Instant::now();
-        let preconditioner = match preconditioner {
-            case::Preconditioner::Amg => Preconditioner::Amg,
-            case::Preconditioner::Jacobi => Preconditioner::Jacobi,
-            case::Preconditioner::Hypre => Preconditioner::Hypre,
-        };
+        let preconditioner = preconditioner_of(preconditioner);
         let solver = Solver::new(
             couplings,
             guide,

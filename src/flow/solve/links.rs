@@ -31,16 +31,20 @@ pub fn wells_with_rows<'a>(equations: &'a Equations) -> impl Iterator<Item = &'a
     equations.conditions.wells.list.iter().filter(is_here)
 }
 
-/// Collective.
-pub fn well_links(equations: &Equations) -> Links {
+/// Collective. This rank's wells have their rows from `first_row` on.
+pub fn well_links(equations: &Equations, first_row: usize) -> Links {
     let (comm, mut links) = (&equations.model.comm, Vec::new());
     let wells: Vec<_> = equations.conditions.wells.list.iter().filter(|well| Role::of(well) == Role::Row).collect();
-    let mut next_rows = if wells.is_empty() { Vec::new() } else { comm.all_gather(equations.pseudo().len() as u32) };
+    let mut next_rows = if wells.is_empty() { Vec::new() } else { comm.all_gather(first_row as u32) };
     for well in wells {
         let owner = well.bore.perforations[0].rank;
         let to = Place { rank: owner as u32, row: next_rows[owner] };
         next_rows[owner] += 1;
-        links.extend(well.bore.on_rank(comm.rank()).map(|link| Link { cell: link.cell, to, conductance: link.index }));
+        let mut drying = well.drying_slopes(comm.rank(), equations.pseudo());
+        links.extend(well.bore.on_rank(comm.rank()).map(|link| {
+            let gain = drying.next().map_or(0.0, |(_, slopes)| slopes.of_perforation - slopes.of_rate);
+            Link { cell: link.cell, to, conductance: link.index, gain }
+        }));
     }
     let exchanges = &equations.conditions.exchanges;
     let held = exchanges.may_fix.then(|| exchanges.fixed().map(|(cell, _)| cell).collect());

@@ -22,3 +22,4 @@ mod rest;
 pub mod stability;
 mod switching;
 pub mod terms;
+mod wet_fluxes;

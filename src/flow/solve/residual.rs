@@ -1,6 +1,7 @@
 //! How large a residual is: beside the terms that it is made of, and beside their round-off.
 
 use super::balance::Balance;
+use crate::flow::model::exchanges::Exchange;
 use crate::kernels::f64x8::F64x8;
 use crate::kernels::sums::range;
 use crate::parallel::Comm;
@@ -124,6 +125,13 @@ pub struct Stiffness {
 }
 
 impl Stiffness {
+    /// The slope that the Jacobian gives a condition in a cell whose rate has stopped changing, to stay regular.
+    pub fn least_slope(&self, exchange: &Exchange) -> f64 {
+        const SHARE: f64 = 1e-9;
+        let (size, steepest) = (f64::from(self.rows[exchange.cell as usize]), exchange.law.steepest());
+        SHARE * if size > 0.0 { steepest.min(size) } else { steepest }
+    }
+
     /// Collective. The stiffest of the first `cells` rows over the softest.
     pub fn contrast(&self, comm: &Comm, cells: usize) -> f64 {
         let sizes = self.rows[..cells].iter().filter(|&&size| size > 0.0).map(|&size| size.into());

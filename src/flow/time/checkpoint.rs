@@ -60,6 +60,7 @@ impl Flow<'_> {
             ("ledger".into(), self.ledger.save()),
             ("missed_rates".into(), self.equations.conditions.wells.missed.clone()),
             ("bounds".into(), bytemuck::cast_slice(&[self.bounds.record]).to_vec()),
+            ("eased_rates".into(), self.equations.conditions.exchanges.eased.clone()),
             ("floors".into(), bytemuck::cast_slice(&[self.floors.record]).to_vec()),
             ("well_fits".into(), bytemuck::cast_slice(&self.misfits.comparisons[self.case.probes.len()..]).to_vec()),
             ("bores".into(), self.bores()),
@@ -124,6 +125,13 @@ impl Flow<'_> {
         // A checkpoint of version 0.1.0 lacks these.
         let missed = numbers.get("missed_rates").into_iter().flatten();
         self.equations.conditions.wells.missed.iter_mut().zip(missed).for_each(|(own, saved)| *own = *saved);
+        self.equations
+            .conditions
+            .exchanges
+            .eased
+            .iter_mut()
+            .zip(saved("eased_rates"))
+            .for_each(|(own, saved)| *own = *saved);
         let is_asked_the_same = !self.clock().has_pending_change() && numbers.get("goal") == Some(&self.goal());
         self.is_steady = is_asked_the_same && single("is_steady") == Some(1.0);
         Ok(())

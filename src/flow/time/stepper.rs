@@ -156,7 +156,7 @@ impl<'a> Flow<'a> {
             if self.clock.is_none() {
                 self.budget.add(&self.equations, &residual, 0.0, Weights::STEADY);
                 self.ledger.add(Weights::STEADY);
-                self.equations.conditions.wells.book(1.0);
+                self.equations.book_missed_rates(1.0);
                 self.measure_errors()?;
             }
         } else {
@@ -265,8 +265,15 @@ impl<'a> Flow<'a> {
             self.stalled_wells()
         });
         let accumulation = Accumulation { base: &self.base(step, start), span: step.span };
+        if step.carried > 0.0 && self.equations.would_drain_too_far(accumulation) {
+            return self.attempt(&Step::backward_euler(step.end, step.dt), start, interrupt);
+        }
         let residual = match self.newton.solve(&mut self.equations, Some(accumulation), interrupt)? {
             Outcome::Converged(residual) => residual,
+            Outcome::Failed(_) if step.carried > 0.0 && self.equations.model.aquifer.is_some() => {
+                self.equations.change(|row, _, _| start[row]);
+                return self.attempt(&Step::backward_euler(step.end, step.dt), start, interrupt);
+            }
             Outcome::Failed(why) => return Ok(Attempt::Failed(why)),
             Outcome::Interrupted => return Ok(Attempt::Interrupted),
         };
@@ -279,7 +286,7 @@ impl<'a> Flow<'a> {
         }
         self.read_supplies(Some(accumulation));
         self.book(step, start, &residual);
-        self.equations.conditions.wells.book(step.dt);
+        self.equations.book_missed_rates(step.dt);
         Ok(Attempt::Taken)
     }
 

@@ -4,6 +4,7 @@
 //! that of the rate, the limit, and that of no rate. So the limit switches both ways, and never reverses the well.
 
 use super::bore_storage::BoreStorage;
+use super::drying::Drying;
 use super::perforations::Bore;
 use crate::case::{self, Field};
 use crate::error::Result;
@@ -42,6 +43,7 @@ pub struct Well<'a> {
     /// kg/s into the well. What its bore does not store enters the rock.
     pub rate: f64,
     pub storage: BoreStorage,
+    pub drying: Drying,
     /// `Σ index ψ_cell` over its perforations.
     weighted_cells: f64,
 }
@@ -108,9 +110,10 @@ impl Well<'_> {
         self.mode == Mode::Pressure && self.target.is_some_and(|target| (self.rate / target - 1.0).abs() < SAME_RATE)
     }
 
-    /// Whether its limit keeps it from its rate.
+    /// Whether its limit or its drying cells keep it from its rate.
     fn misses_rate(&self) -> bool {
-        self.live_limit().is_some() && self.mode != Mode::Rate && !self.has_whole_rate_at_limit()
+        let has_eased = self.mode != Mode::Shut && self.target != self.drying.asked;
+        has_eased || self.live_limit().is_some() && self.mode != Mode::Rate && !self.has_whole_rate_at_limit()
     }
 
     /// How far `ψ` must move in all its cells for the well to come to its limit, if it comes there when they drift
@@ -174,6 +177,7 @@ impl<'a> Wells<'a> {
             first_pseudo: 0.0,
             rate: 0.0,
             storage: BoreStorage::new(fluid.density * given.storage),
+            drying: Drying::default(),
             weighted_cells: 0.0,
         };
         Self { list: given.iter().zip(bores).map(well).collect(), missed: vec![0.0; given.len()], inflows: Vec::new() }
@@ -188,6 +192,7 @@ impl<'a> Wells<'a> {
         for well in &mut self.list {
             let pseudo = |field: &Field| finite(field, fluid.pseudo_pressure(field.at_time(t) - fluid.datum));
             well.target = well.given.rate.as_ref().map(|field| finite(field, field.at_time(t))).transpose()?;
+            well.drying.asked = well.target;
             well.limit = well.given.pressure.as_ref().map(pseudo).transpose()?;
             // The next solve gives an open well its mode.
             well.mode = if well.given.is_open(t) { Mode::Pressure } else { Mode::Shut };

@@ -3,6 +3,7 @@
 pub mod bore_storage;
 mod by_cells;
 pub mod controls;
+mod drying;
 pub mod equivalent_radius;
 mod legs;
 pub mod peaceman;

@@ -2,12 +2,14 @@
 //!
 //! [`Newton::solve`] is the loop. It asks [`Goals`] and [`ErrorTest`] whether it is done, `refresh.rs` and
 //! [`WorkingPrecision`] whether the Jacobian still serves, [`Forcing`] how far to solve, [`Acceleration`] for a better
-//! update, and `switching.rs` how much of that to take.
+//! update, and `switching.rs` how much of that to take. A water table is too nonlinear for a frozen Jacobian, and has its
+//! own loop in `water_table`.
 
 mod accuracy;
 mod advance;
 mod kept_faces;
 mod linear_step;
+mod water_table;
 
 use std::time::Instant;
 
@@ -72,6 +74,8 @@ pub struct Newton<'a> {
     forcing: Forcing,
     bound_slack: BoundSlack,
     jacobian: Option<Jacobian>,
+    /// In its place, under a water table.
+    wet_jacobian: Option<water_table::WetJacobian>,
     /// Minus the residual, and the update. Both have a place for each row of the Jacobian.
     deficit: Vec<f64>,
     update: Vec<f64>,
@@ -89,6 +93,7 @@ impl<'a> Newton<'a> {
             forcing: Forcing::new(),
             bound_slack: BoundSlack::default(),
             jacobian: None,
+            wet_jacobian: None,
             deficit: Vec::new(),
             update: Vec::new(),
             effort: Effort::default(),
@@ -100,7 +105,8 @@ impl<'a> Newton<'a> {
     /// Frees the work space, and hands over the linear solver.
     pub fn release(&mut self) -> Option<linear::Solver> {
         (self.deficit, self.update) = (Vec::new(), Vec::new());
-        self.jacobian.take().map(|jacobian| jacobian.solver)
+        let of_water_table = self.wet_jacobian.take().map(|jacobian| jacobian.solver);
+        self.jacobian.take().map(|jacobian| jacobian.solver).or(of_water_table)
     }
 
     /// Collective. Solves a step, or without one a steady state, from the present state. `interrupt` is collective too.
@@ -110,6 +116,9 @@ impl<'a> Newton<'a> {
         step: Option<Accumulation>,
         interrupt: &dyn Fn() -> bool,
     ) -> Result<Outcome> {
+        if equations.model.aquifer.is_some() {
+            return self.solve_water_table(equations, step, interrupt);
+        }
         let solve = &mut Solve::new(step, self.settings.tolerance);
         equations.hold_fixed_cells();
         equations.settle(step.is_none())?;
