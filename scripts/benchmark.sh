@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Installs the peers, builds the program with hypre, and times them side by side. Run it on an idle machine.
 #
-#   scripts/benchmark.sh [--parts peers machine harder ranks large] [--cells 100 100 100] [--seed 1] [--spe10 FILE]
+#   scripts/benchmark.sh [--parts real peers shapes elements machine harder ranks large] [--cells 100 100 100]
+#                        [--seed 1] [--spe10 FILE]
 #
-# It needs apt for OPM Flow and hypre, and micromamba, mamba or conda for MODFLOW 6.
+# It needs apt for OPM Flow, FEniCSx and hypre, and micromamba, mamba or conda for MODFLOW 6.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export MFMFE_FEATURES=hypre
@@ -11,7 +12,7 @@ export MFMFE_FEATURES=hypre
 
 set_up_build
 set_up_tests
-apt_install time libopm-simulators-bin
+apt_install time libopm-simulators-bin python3-dolfinx python3-dolfinx-real
 python -m pip install --quiet resfo
 mkdir -p "$tools"
 if [ ! -x "$tools/mf6/bin/mf6" ]; then

@@ -1,10 +1,14 @@
 """Times mfmfe-par beside its peers, and prints the tables of docs/performance.md. Start it by scripts/benchmark.sh."""
 
 import argparse
+import os
 import subprocess
 import tempfile
 from pathlib import Path
 
+import elements
+import geomodels
+import h5py
 import meshio
 import numpy as np
 import problem
@@ -114,17 +118,72 @@ class Benchmark:
                 ),
             ]
 
-    def harder(self) -> None:
-        (self.work / "block.geo").write_text(BLOCK.format(size=6.2))
-        subprocess.run(["gmsh", "-3", "-bin", "-v", "1", "block.geo"], cwd=self.work, check=True)
+    def real(self) -> None:
+        if not self.options.data:
+            print("The real models are left out: set MFMFE_DATA, as docs/contributing.md says.")
+            return
+        for name in geomodels.MODELS:
+            folder = self.work / name
+            geomodels.write(name, self.options.data / "geomodels", folder)
+            flow = runs.measure(["flow", "WATER.DATA", *geomodels.FLOW_OPTIONS], folder)
+            row(f"OPM Flow, {name}", "", f"{flow.seconds:.2f}", *[""] * (len(PHASES) + 4))
+            for flux in ("multipoint", "two-point"):
+                own = self.ours(f"{name}, {flux}", folder / "water.toml", f"--set=solver.flux={flux}")
+                self.ratios.append((f"Faster than OPM Flow, {name}, {flux}", f"{flow.seconds / own.seconds:.1f}×"))
+
+    def harder_cases(self) -> dict[str, Path]:
+        if not (self.work / "block.msh").exists():
+            (self.work / "block.geo").write_text(BLOCK.format(size=6.2))
+            subprocess.run(["gmsh", "-3", "-bin", "-v", "1", "block.geo"], cwd=self.work, check=True)
         meshes = {
-            "random hexahedra": '{ cells = [80, 80, 40], size = [400, 400, 100], distortion = "random" }',
+            "box": "{ cells = [80, 80, 40], size = [400, 400, 100] }",
+            "bent hexahedra": '{ cells = [80, 80, 40], size = [400, 400, 100], distortion = "random" }',
             "unstructured tetrahedra": '{ file = "block.msh" }',
         }
         cases, tensor = {}, problem.unit_tensor("full", problem.DIP).tolist()
         for name, mesh in meshes.items():
             cases[name] = self.work / f"{name}.toml"
             cases[name].write_text(HARDER.format(mesh=mesh, seed=self.options.seed, tensor=tensor))
+        return cases
+
+    def shapes(self) -> None:
+        cases = self.harder_cases()
+        own = {name: self.ours(name, case) for name, case in cases.items()}
+        each = {name: run.seconds / run.summary["cells"] for name, run in own.items()}
+        for name in ("bent hexahedra", "unstructured tetrahedra"):
+            self.ratios += [
+                (f"Time a cell over that of the box, {name}", f"{each[name] / each['box']:.2f}"),
+                (f"Peak bytes a cell, {name}", f"{own[name].peak_bytes / own[name].summary['cells']:.0f}"),
+            ]
+        runs.measure([self.options.program, cases["bent hexahedra"], "-o", "mesh.out", "--set=time.end=1"], self.work)
+        with h5py.File(self.work / "mesh.out/solution.vtkhdf") as file:
+            points, cells = file["VTKHDF/Points"][:], file["VTKHDF/Connectivity"][:].reshape(-1, 8)
+        meshio.gmsh.write(self.work / "bent.msh", meshio.Mesh(points, [("hexahedron", cells)]))
+        from_file = self.ours("the same bent hexahedra from a file", cases["box"], '--set=mesh={file="bent.msh"}')
+        self.ratios.append(
+            ("A mesh file over the same mesh generated", f"{from_file.seconds / own['bent hexahedra'].seconds:.2f}")
+        )
+
+    def elements(self) -> None:
+        ours, theirs = zip(
+            *(elements.both(self.options.program, size, self.work) for size in (0.05, 0.025)), strict=True
+        )
+        for name, attempts in {"a sine wave": ours, "FEniCSx, a sine wave": theirs}.items():
+            for attempt in attempts:
+                blanks = [""] * (len(PHASES) + 4)
+                row(f"{name}, flux error {attempt.error:.1e}", f"{attempt.cells:,}", f"{attempt.seconds:.2f}", *blanks)
+        error = theirs[1].error
+        self.ratios += [
+            ("FEniCSx's time over ours, on the same tetrahedra", f"{theirs[1].seconds / ours[1].seconds:.2f}"),
+            (
+                f"The same at a flux error of {error:.1e}",
+                f"{theirs[1].seconds / elements.seconds_at(error, *ours):.2f}",
+            ),
+        ]
+
+    def harder(self) -> None:
+        cases = self.harder_cases()
+        del cases["box"]
         if self.options.spe10:
             cases["SPE10 with wells"] = self.work / "spe10.toml"
             cases["SPE10 with wells"].write_text((ROOT / "cases/spe10-five-spot.toml").read_text())
@@ -173,9 +232,7 @@ class Benchmark:
                     for key in traffic
                 ),
             ]
-        small = self.ours(
-            "`full`", self.write([round(n / 4) for n in self.options.cells])[1] / "full.toml", once=True
-        )
+        small = self.ours("`full`", self.write([round(n / 4) for n in self.options.cells])[1] / "full.toml", once=True)
         growth = iterations / small.summary["linear_iterations"]
         self.ratios.append(("Linear iterations of 64 ranks over one, at equal cells a rank", f"{growth:.2f}"))
 
@@ -192,7 +249,7 @@ def main() -> None:
     def path(text: str) -> Path:
         return Path(text).resolve()
 
-    parts = ["peers", "machine", "harder", "ranks", "large"]
+    parts = ["real", "peers", "shapes", "elements", "machine", "harder", "ranks", "large"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=path, required=True, help="mfmfe-par, built with the hypre feature")
     parser.add_argument("--tools", type=path, required=True, help="the folder with amg_bench, triad and mf6")
@@ -200,6 +257,7 @@ def main() -> None:
     parser.add_argument("--cells", type=int, nargs=3, default=[100, 100, 100])
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=3, help="of our runs on the boxes; the median counts")
+    parser.add_argument("--data", type=path, default=os.environ.get("MFMFE_DATA"), help="default: $MFMFE_DATA")
     parser.add_argument("--spe10", type=path, help="the include file with the permeability of SPE10 model 2")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as work:
