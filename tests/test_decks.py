@@ -272,6 +272,7 @@ BLOCKS = "RUNSPEC\nDIMENS\n2 1 2 /\nGRID\nEQUALS\nDX 1 /\nDY 1 /\nDZ 1 /\nPORO 0
         (BLOCKS + "MULTREGT\n1 2 0 /\n/\n", ["line 14", "MULTNUM"]),
         (BLOCKS + "MULTX\n1 1 -1 1 /\n", ["MULTX is -1", "i = 1, j = 1, k = 2"]),
         (BLOCKS.replace("PERMX 1 /\n", ""), ["PERMX", "permeability"]),
+        ("", ["empty"]),
         (tangled(), ["tangled", "i = 3, j = 2, k = 1"]),
         (egrid()[:5000], ["cut short", "ZCORN"]),
         (egrid()[:-24], ["cut short", "ENDGRID"]),

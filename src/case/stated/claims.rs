@@ -38,6 +38,9 @@ const AMBIGUOUS: &str = "in a t y d atm mi";
 /// Those that are so unless they end the heading.
 const AMBIGUOUS_WITHIN: &str = "s h bar foot yard mile meter metre darcy pascal second sec min day month year week";
 const MULTIPLES: [(&str, f64); 4] = [("thousand", 1e3), ("thousands", 1e3), ("million", 1e6), ("millions", 1e6)];
+/// Prefixes that may have come apart from their units. The symbols are also names, as in `k_mD`.
+const PREFIXES: &str = "giga mega kilo hecto deca deci centi milli micro nano";
+const PREFIX_SYMBOLS: &str = "g m mm k h d c u µ μ n";
 /// A unit in a heading has no more words.
 const MOST_WORDS: usize = 5;
 
@@ -115,6 +118,11 @@ fn among_words(text: &str, wanted: &[Quantity]) -> Option<Claim> {
         let word = if follows_pressure && is_in("g gauge gage", word) { "psig" } else { word };
         if let Some(doubt) = units::doubt_about(word, wanted).filter(|_| !is_of_time) {
             return Some(Claim::Unusable(doubt));
+        } else if is_in(PREFIXES, word) && words.get(at + 1).is_some_and(|next| units::any_unit(next).is_some()) {
+            return Some(Claim::Unusable(format!(
+                "{} stands apart from its unit; write them as one word",
+                quoted(word)
+            )));
         } else if is_in("imperial imp uk", word) && text.to_lowercase().contains("gal") {
             return Some(Claim::Unusable("the gallon here is the US one; convert the values".into()));
         }
@@ -185,7 +193,8 @@ pub fn of_unit(text: &str, wanted: &[Quantity]) -> Option<Claim> {
     } else if let Some(unit) = units::any_unit(text) {
         return (text.len() > 1 || text == "m" || text == "%").then_some(Claim::OtherKind { unit, is_sure: true });
     }
-    match among_words(text, wanted) {
+    let is_parted = |pair: &[&str]| is_in(PREFIX_SYMBOLS, pair[0]) && units::parse_unit(pair[1], wanted).is_ok();
+    match among_words(text, wanted).filter(|_| !words_of(text).windows(2).any(is_parted)) {
         Some(claim @ (Claim::Unit { .. } | Claim::Unusable(_))) => Some(claim),
         _ => Some(Claim::Unknown(text.into())),
     }

@@ -62,16 +62,22 @@ pub struct Deck {
     pub rest: Player,
 }
 
-/// Whether a file is in one of Eclipse's formats.
+/// Whether a file is in one of Eclipse's formats. One that is empty or unreadable is if it is named so, and its reader
+/// then says what is wrong.
 pub fn is_deck(path: &Path) -> bool {
     let test = |source: Source| -> Result<bool> {
         Ok(binary::is_binary(&source)? || source.content()? == Content::Text && super::is_deck(&source)?)
     };
-    Source::file(path).and_then(test).unwrap_or(false)
+    let ending = path.extension().unwrap_or_default();
+    let is_named_so = ["data", "grdecl", "egrid"].iter().any(|own| ending.eq_ignore_ascii_case(own));
+    Source::file(path).and_then(test).unwrap_or(is_named_so)
 }
 
 /// `memory` is that of all ranks together.
 fn parse(source: &Source, memory: f64, streams: &mut Streams) -> Result<Script> {
+    if !binary::is_binary(source)? {
+        source.content()?;
+    }
     parser::Parser::new(source, memory, streams)?.run(source)
 }
 
