@@ -34,7 +34,7 @@ LEAST_RANGE = 1e-3
 TIGHTER = "solver.tolerance=1e-11"
 GRAVITY = 9.80665
 # Many ranks on few cores, perhaps as root, for Open MPI 4 and 5.
-ENVIRONMENT = {
+OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -43,7 +43,8 @@ ENVIRONMENT = {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
-} | dict(os.environ)
+}
+ENVIRONMENT = OPEN_MPI | dict(os.environ)
 
 Table = dict[str, Any]
 
@@ -66,10 +67,12 @@ class RandomCase:
         self.is_cut = chance.random() < 0.25
         self.contrast = 10.0 ** chance.choice([0, 0, 0, 2, 4, 6, 8, 9, 10, 10])
         self.ranks = chance.choice([2, 3, 3, 4])
+        self.is_closed = not self.is_cut and chance.random() < 0.3
 
         self.cells = [chance.randint(6, 16), chance.randint(2, 16)]
         if self.dimension == 3:
             self.cells = [chance.randint(6, 8), chance.randint(2, 6), chance.randint(1, 5)]
+        self.cells = [count * 2 for count in self.cells] if chance.random() < 0.2 else self.cells
         width, aspect = self.between(1, 50), chance.choice([1, 1, 3, 10, 30, 100])
         widths = [width * chance.uniform(0.8, 1) for _ in self.cells[1:]] + [width / aspect]
         self.size = [count * width for count, width in zip(self.cells, widths, strict=True)]
@@ -84,7 +87,7 @@ class RandomCase:
         area = math.prod(self.size[1:])
         self.rate = self.density * self.permeability / self.viscosity * area * self.drive / self.size[0]
         largest_pressure_difference = self.drive + self.has_gravity * self.density * GRAVITY * self.size[-1]
-        self.compressibility = min(self.between(1e-10, 1e-6), 0.1 / largest_pressure_difference)
+        self.compressibility = min(self.between(1e-10, 1e-5), 0.3 / largest_pressure_difference)
 
         parts = {"mesh": self.mesh(), **self.materials(), "initial": self.initial(), "boundary": self.boundaries()}
         parts |= {"source": self.sources(), "well": self.wells(), "probe": [{"name": "probe", "at": self.point()}]}
@@ -99,6 +102,11 @@ class RandomCase:
     def share(self, axis: int) -> str:
         """A formula for a coordinate, from 0 to 1 across the box."""
         return f"(({'xyz'[axis]} - ({self.origin[axis]})) / {self.size[axis]})"
+
+    def noise(self) -> str:
+        """A formula between -1 and 1 that jumps from cell to cell."""
+        terms = (f"{self.chance.randint(500, 1500)} * {self.share(axis)}" for axis in range(self.dimension))
+        return f"sin({' + '.join(terms)})"
 
     def point(self) -> list[float]:
         """Near one end of the box, clear of the cells that may be left out in its middle."""
@@ -119,8 +127,7 @@ class RandomCase:
         if mesh["distortion"] == "random":
             mesh["seed"] = chance.randrange(1000)
         if self.is_cut:
-            noise = " + ".join(f"{chance.randint(500, 1500)} * {self.share(axis)}" for axis in range(self.dimension))
-            mesh["active"] = f"abs({self.share(0)} - 0.5) > 0.12" + chance.choice(["", f" or sin({noise}) > 0.2"])
+            mesh["active"] = f"abs({self.share(0)} - 0.5) > 0.12" + chance.choice(["", f" or {self.noise()} > 0.2"])
         return mesh
 
     def anisotropy(self) -> list[Any]:
@@ -146,7 +153,7 @@ class RandomCase:
         if chance.random() < 0.5:
             rock["anisotropy"] = self.anisotropy()
         waves = " * ".join(f"sin(9 * {self.share(axis)})" for axis in range(self.dimension))
-        seals = [f"0.25 < {self.share(0)} < 0.75", f"{waves} < 0"]
+        seals = [f"0.25 < {self.share(0)} < 0.75", f"{waves} < 0", f"{self.noise()} > 0"]
         seals += [f"0.3 < {self.share(self.dimension - 1)} < 0.7"] * (self.cells[-1] >= 3)
         regions = [{"where": chance.choice(seals), key: value / self.contrast}] * (self.contrast > 1)
         if self.in_heads:
@@ -156,7 +163,7 @@ class RandomCase:
             }
 
         fluid: Table = {"density": self.density, "viscosity": self.viscosity, "reference_pressure": self.datum}
-        if chance.random() < 0.8:
+        if chance.random() < 0.8 or self.is_closed:
             fluid["compressibility"] = self.compressibility
         if chance.random() < 0.3:
             rock["compressibility"] = self.compressibility / 2
@@ -169,7 +176,8 @@ class RandomCase:
         if self.has_gravity:
             top = [low + size for low, size in zip(self.origin, self.size, strict=True)]
             initial = {"hydrostatic": initial | {"at": top}}
-        return initial | ({"steady": True} if not self.is_steady and self.chance.random() < 0.2 else {})
+        may_be_steady = not self.is_steady and not self.is_closed
+        return initial | ({"steady": True} if may_be_steady and self.chance.random() < 0.2 else {})
 
     def river(self, drives: float) -> Table:
         """A leaky side at this level, with a bed that the water table may fall below."""
@@ -182,7 +190,9 @@ class RandomCase:
         return river
 
     def boundaries(self) -> list[Table]:
-        """The side at xmin holds a pressure or is a river, and so may be others."""
+        """Unless the model is closed, the side at xmin holds a pressure or is a river, and so may be others."""
+        if self.is_closed:
+            return []
         chance, boundaries = self.chance, []
         for side in ["xmin", *chance.choice([[], ["xmax"], ["xmax"], ["ymax"], ["xmax", "top"]])]:
             drives = chance.uniform(-1, 1)
@@ -193,14 +203,14 @@ class RandomCase:
         return boundaries
 
     def sources(self) -> list[Table]:
-        if self.is_cut or self.contrast > 1 or self.chance.random() < 0.5:
+        if self.is_cut or self.is_closed or self.contrast > 1 or self.chance.random() < 0.5:
             return []
         return [{"name": "source", "at": self.point(), "rate": f"{self.rate * self.between(1e-4, 1e-2)} kg/s"}]
 
     def wells(self) -> list[Table]:
         chance, wells = self.chance, []
         narrowest = min(size / count for size, count in zip(self.size[:2], self.cells[:2], strict=True))
-        for number in range(chance.choice([0, 1, 1, 2, 2, 3, 4])):
+        for number in range(chance.choice([2, 3, 4] if self.is_closed else [0, 1, 1, 2, 2, 3, 4])):
             sign = chance.choice([-1, -1, 1])
             well = {"name": f"W{number}", "radius": narrowest * 0.002} | self.level(sign * chance.uniform(0.1, 1.5))
             start = self.point()
@@ -208,7 +218,8 @@ class RandomCase:
                 well["path"] = [start, [start[0], *self.point()[1:]]]
             else:
                 well["at"] = start[:2]
-            if chance.random() < 0.75:
+            # A closed model has a steady state only if something holds its pressure.
+            if chance.random() < 0.75 and not (self.is_closed and self.is_steady and number == 0):
                 well["rate"] = f"{sign * self.rate * self.between(0.01, 10)} kg/s"
             wells.append(well)
         return wells

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import subprocess
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,18 +17,10 @@ ROOT = Path(__file__).resolve().parent.parent
 CASES = ROOT / "cases"
 BINARY = Path(os.environ.get("MFMFE_BINARY", ROOT / "target/release/mfmfe-par")).resolve()
 
-# Many ranks on few cores, perhaps as root, for Open MPI 4 and 5.
-ENVIRONMENT = os.environ | {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_odls_base_sigkill_timeout": "0",
-    "OMPI_MCA_pml": "ob1",
-}
+sys.path.insert(0, str(ROOT / "scripts"))
+from random_cases import OPEN_MPI
+
+ENVIRONMENT = os.environ | OPEN_MPI | {"OMPI_MCA_pml": "ob1"}
 
 
 def command(*arguments, ranks=1):

@@ -58,3 +58,28 @@ def test_wells_take_all_that_a_dry_river_can_give(run, head):
     rates = [history[f"{name}.rate"][-1] * 86.4 for name in ("river", "A", "B", "C")]
     assert rates == pytest.approx([2, -0.5, -1.5, 0], abs=1e-7)
     assert history["A.head"][-1] == pytest.approx(5)
+
+
+def test_a_sealed_compartment_ends_at_its_producers_limit_and_not_in_a_vacuum(run):
+    result = run(HARD / "vacuum-behind-seal.toml")
+    assert result.field("pressure")[result.centres[:, 0] > 17] == pytest.approx(86278.8, abs=1)
+
+
+@pytest.mark.parametrize("name", ["scattered-seal", "gravity-between-seals"])
+def test_compartments_that_one_multigrid_cycle_does_not_see(run, name):
+    one, three = (run(HARD / f"{name}.toml", ranks=ranks).field("pressure") for ranks in (1, 3))
+    assert spread(one, three) < 1e-4
+
+
+def test_the_jacobian_knows_that_a_compressed_fluid_is_heavier(run):
+    """Without that term, these thin layers take 40 Newton iterations and 240 linear ones."""
+    case = """
+        mesh = { cells = [12, 12, 10], size = [1200, 1200, 10] }
+        fluid = { density = 1000, viscosity = 5e-4, compressibility = 4e-10, reference_pressure = 2.5e7, gravity = [0, 0, -9.8] }
+        rock = { porosity = 0.2, permeability = 3e-13 }
+        initial.hydrostatic = { pressure = 2.5e7, at = [0, 0, 0] }
+        well = [{ name = "A", at = [150, 150], radius = 0.1, rate = 0.1 }]
+        time = { end = "100 day", step = "10 day" }
+    """
+    summary = run(case).summary
+    assert summary["newton_iterations"] <= 30 and summary["linear_iterations"] <= 110

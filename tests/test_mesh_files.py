@@ -12,7 +12,15 @@ import meshio
 import numpy as np
 import pytest
 from conftest import program
-from vtkmodules import vtkCommonDataModel, vtkFiltersCore, vtkFiltersParallel, vtkIOHDF, vtkIOParallelXML, vtkIOXML
+from vtkmodules import (
+    vtkCommonCore,
+    vtkCommonDataModel,
+    vtkFiltersCore,
+    vtkFiltersParallel,
+    vtkIOHDF,
+    vtkIOParallelXML,
+    vtkIOXML,
+)
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
 FLUID = """
@@ -242,10 +250,11 @@ boundary = [{ name = "in", on = "xmin", pressure = 1 }, { on = "xmax", pressure 
 )
 
 
-def voxels(flat=False):
-    """The blocks as 4 by 3 by 2 voxels or 4 by 3 pixels, with the arrays k and zone."""
-    image = vtkCommonDataModel.vtkImageData(dimensions=(5, 4, 1 if flat else 3), spacing=(0.5, 1 / 3, 0.5))
-    east = np.arange(image.GetNumberOfCells()) % 4 >= 2
+def voxels(flat=False, fine=1):
+    """The blocks as 4 by 3 by 2 voxels or 4 by 3 pixels, or `fine` times as many each way, with the arrays k and zone."""
+    points = (4 * fine + 1, 3 * fine + 1, 1 if flat else 2 * fine + 1)
+    image = vtkCommonDataModel.vtkImageData(dimensions=points, spacing=np.array([0.5, 1 / 3, 0.5]) / fine)
+    east = np.arange(image.GetNumberOfCells()) % (4 * fine) >= 2 * fine
     for name, values in {"k": np.where(east, 4, 1).astype("f4"), "zone": np.where(east, -7, 3).astype("i2")}.items():
         array = numpy_to_vtk(values, deep=True)
         array.SetName(name)
@@ -279,26 +288,65 @@ def test_vtu_encodings(run, tmp_path, settings):
 
 @pytest.mark.parametrize("name", ["pieces.vtu", "pieces.pvtu", "pieces.vtkhdf"])
 def test_pieces_with_ghost_cells(run, tmp_path, name):
-    pieces = vtkFiltersParallel.vtkExtractUnstructuredGridPiece(input_data=voxels())
     if name.endswith("hdf"):
-        writer, parts = vtkIOHDF.vtkHDFWriter(), vtkCommonDataModel.vtkPartitionedDataSet()
-        for piece in range(3):
-            pieces.UpdatePiece(piece, 3, 0)
-            parts.SetPartition(piece, vtkCommonDataModel.vtkUnstructuredGrid())
-            parts.GetPartition(piece).DeepCopy(pieces.GetOutput())
-        writer.SetInputData(parts)
+        write_hdf(tmp_path / name, voxels(), 3)
     else:
+        pieces = vtkFiltersParallel.vtkExtractUnstructuredGridPiece(input_data=voxels())
         writer = vtkIOXML.vtkXMLUnstructuredGridWriter()
         if name.endswith("pvtu"):
             writer = vtkIOParallelXML.vtkXMLPUnstructuredGridWriter(end_piece=2)
         writer.SetNumberOfPieces(3)
         writer.SetGhostLevel(1)
         writer.SetInputConnection(pieces.GetOutputPort())
-    writer.SetFileName(str(tmp_path / name))
-    assert writer.Write()
+        writer.SetFileName(str(tmp_path / name))
+        assert writer.Write()
     result = run(ARRAYS, set={"mesh.file": name}, ranks=2)
     assert_blocks(result, 24)
     assert "joined the nodes" in result.stdout
+
+
+def write_hdf(path, grid, parts):
+    pieces, whole = vtkFiltersParallel.vtkExtractUnstructuredGridPiece(input_data=grid), grid
+    if parts > 1:
+        whole = vtkCommonDataModel.vtkPartitionedDataSet()
+        for piece in range(parts):
+            pieces.UpdatePiece(piece, parts, 0)
+            whole.SetPartition(piece, vtkCommonDataModel.vtkUnstructuredGrid())
+            whole.GetPartition(piece).DeepCopy(pieces.GetOutput())
+    writer = vtkIOHDF.vtkHDFWriter(file_name=str(path))
+    writer.SetInputData(whole)
+    assert writer.Write()
+
+
+@pytest.mark.parametrize("parts", [1, 4])
+def test_each_rank_reads_its_part_of_a_large_vtkhdf_mesh(run, refuse, tmp_path, parts):
+    grid = voxels(fine=4)
+    # Each rank meets other groups, and in another order.
+    floor = numpy_to_vtk((9 - np.arange(1536) // 200).astype("i4"), deep=True)
+    floor.SetName("floor")
+    grid.GetCellData().AddArray(floor)
+    write_hdf(tmp_path / "a.vtkhdf", grid, parts)
+    settings = {"mesh.file": "a.vtkhdf", "zone": [{"name": "low", "on": "floor=3"}]}
+    by_group = settings | {"rock.permeability": 1, "region": [{"on": "zone=-7", "permeability": 4}]}
+    for result in (run(ARRAYS, set=changes, ranks=3) for changes in (settings, by_group)):
+        assert_blocks(result, 1536)
+        assert result.history["low.mass"][-1] == pytest.approx(0.2 * 2 * 200 / 1536)
+    with h5py.File(tmp_path / "a.vtkhdf", "r+") as file:
+        file["VTKHDF/Connectivity"][-1] = 10**6
+    refuse(ARRAYS, "a.vtkhdf", "cell 1535 uses point 1000000", set=settings, ranks=3)
+
+
+def test_each_rank_reads_its_polygons(run, tmp_path):
+    """They are rectangles with a node in the middle of the top and of the bottom."""
+    nx, ny = 40, 40
+    grid = vtkCommonDataModel.vtkUnstructuredGrid()
+    x, y = np.meshgrid(np.linspace(0, 2, 2 * nx + 1), np.linspace(0, 1, ny + 1))
+    grid.points = vtkCommonCore.vtkPoints(data=numpy_to_vtk(np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()]), deep=True))
+    for first in (j * (2 * nx + 1) + 2 * i for j in range(ny) for i in range(nx)):
+        grid.InsertNextCell(7, 6, [first + step for step in (0, 1, 2, 2 * nx + 3, 2 * nx + 2, 2 * nx + 1)])
+    write_hdf(tmp_path / "a.vtkhdf", grid, 1)
+    result = run(LINEAR, set={"mesh.file": "a.vtkhdf"}, ranks=3)
+    assert result.summary["volume"] == pytest.approx(2) and result.summary["errors"]["pressure_centre"] < 1e-9
 
 
 def test_a_mesh_beyond_the_memory_is_refused_before_it_is_read(refuse, tmp_path):

@@ -145,6 +145,11 @@ impl Solver {
         either!(&self.0, typed => typed.operator.diagonal().into_iter().map(|value| value / typed.operator.scale).collect())
     }
 
+    /// Whether the multigrid has stalled, and given way to incomplete factors.
+    pub fn has_fallen_back(&self) -> bool {
+        either!(&self.0, typed => typed.has_fallen_back)
+    }
+
     /// One line for the log.
     pub fn describe(&self) -> String {
         let precision = if matches!(self.0, Either::Single(_)) { "single" } else { "double" };
@@ -172,6 +177,7 @@ struct Typed<T: Real> {
     operator: Operator<T>,
     preconditioner: Box<dyn Precondition<T>>,
     last_resorts: &'static [f64],
+    has_fallen_back: bool,
     krylov: Box<dyn Krylov<T>>,
     /// The length of GMRES's first cycles.
     cycle: usize,
@@ -218,6 +224,7 @@ impl<T: Real> Typed<T> {
             } else {
                 &LAST_RESORTS
             },
+            has_fallen_back: false,
             krylov: krylov(&operator, cycle),
             cycle,
             projection: Projection::default(),
@@ -376,6 +383,7 @@ impl<T: Real> Typed<T> {
         if stalls {
             self.preconditioner = Box::new(Jacobi::new(&self.operator));
             (self.preconditioner, self.last_resorts) = (Box::new(Factors::new(&self.operator, tolerance)), rest);
+            self.has_fallen_back = true;
             self.krylov = krylov(&self.operator, self.cycle);
         }
         stalls

@@ -156,7 +156,9 @@ impl Connections {
             for connection @ Connection { here, end, .. } in self.of(cell) {
                 match *end {
                     End::Cell(other, there) => {
-                        entries.push((other, -at.density / (here.resistance + there.resistance)))
+                        let resistance =
+                            here.resistance / at.factor(cell) + there.resistance / at.factor(other as usize);
+                        entries.push((other, -at.density / resistance))
                     }
                     End::SubFace(sub_face) => {
                         let is_stopped = at.leaks_at.is_some_and(|state| Self::flux(&state, cell, connection).1);
@@ -167,7 +169,7 @@ impl Connections {
                 }
             }
             couplings.push_summed(&mut entries);
-            row_sums.push(sum);
+            row_sums.push(at.factor(cell) * sum);
         }
         ReducedRows { couplings, row_sums }
     }

@@ -25,6 +25,28 @@ pub struct Linearisation<'a> {
     pub conditions: &'a [Condition],
     /// The leaks that are at their floor in this state are all but closed.
     pub leaks_at: Option<State<'a>>,
+    /// A factor on the density of each owned and ghost cell, where the unknowns are shares of a change that differs
+    /// from cell to cell.
+    pub at_rest: Option<&'a [f64]>,
+}
+
+impl<'a> Linearisation<'a> {
+    #[inline]
+    pub(super) fn factor(&self, cell: usize) -> f64 {
+        self.at_rest.map_or(1.0, |factors| factors[cell])
+    }
+
+    /// A state whose densities are those factors. Its pressures mean nothing.
+    pub(super) fn of_factors(&self) -> Option<State<'a>> {
+        let conditions = self.conditions;
+        self.at_rest.map(|density| State {
+            pressure: density,
+            density,
+            face_pressure: &[],
+            compressibility: 0.0,
+            conditions,
+        })
+    }
 }
 
 /// The mass that leaves this rank's cells, and then its kept faces, in kg/s.

@@ -223,7 +223,8 @@ fn the_matrix_is_the_derivative_of_the_outflow() {
             let method =
                 method_with(comm, &mesh, &setting.permeability, [0.0; 3], |scheme| scheme.is_two_point = kind == 3);
             let conditions = &Setting::conditions(&method, f64::NEG_INFINITY);
-            let (at, mut sums) = (Linearisation { density: 1.5, conditions, leaks_at: None }, Vec::new());
+            let (at, mut sums) =
+                (Linearisation { density: 1.5, conditions, leaks_at: None, at_rest: None }, Vec::new());
             let Matrix { couplings, guide } =
                 method.matrix(comm, &mesh, at, &Links::default(), Precision::Double, |row| sums.push(row.sum));
             let settings = Settings {

@@ -244,7 +244,11 @@ impl TwoPoint {
                 let here = self.resistance[face / 2][cell];
                 if across.face[face] < OPEN {
                     let there = self.resistance[across.face[face] as usize / 2][across.index[face] as usize];
-                    row[length] = (across.index[face], -at.density * self.parts(across, face) / (here + there));
+                    row[length] = (
+                        across.index[face],
+                        -at.density * self.parts(across, face)
+                            / (here / at.factor(cell) + there / at.factor(across.index[face] as usize)),
+                    );
                     length += 1;
                 } else if across.face[face] == OPEN {
                     for sub_face in self.sub_faces(across, face).map(|(_, at)| across.index[face] as usize + at) {
@@ -258,7 +262,7 @@ impl TwoPoint {
             rows.columns.extend(row[..length].iter().map(|(column, _)| column));
             rows.values.extend(row[..length].iter().map(|(_, value)| value));
             rows.starts.push(rows.columns.len() as u32);
-            row_sums.push(row_sum);
+            row_sums.push(at.factor(cell) * row_sum);
         }
         ReducedRows { couplings: rows, row_sums }
     }

@@ -84,6 +84,12 @@ impl Fluid {
         self.density * (1.0 + self.compressibility * pseudo)
     }
 
+    /// `dp/dψ`.
+    #[inline(always)]
+    pub fn pressure_slope(&self, pseudo: f64) -> f64 {
+        (1.0 + self.compressibility * pseudo).recip()
+    }
+
     /// `ψ` in a column at rest, at `offset` from where it is `pseudo`: `1/ρ` falls by `c g·offset`.
     pub fn at_rest(&self, pseudo: f64, offset: Point) -> f64 {
         self.after_fall(pseudo, dot(self.gravity, offset))

@@ -20,8 +20,10 @@ const UNFORESEEN: f64 = 1.5;
 const ERROR_OVER_TOLERANCE: f64 = 100.0;
 /// and need never be below this share.
 const LEAST_ERROR: f64 = 1e-10;
-/// So many iterations that do not halve the error show that round-off rules it.
-const FRUITLESS_REFINEMENTS: usize = 3;
+/// So many iterations that do not halve the error show that round-off rules it: where the residual is round-off, and
+/// where it is not.
+const FRUITLESS_AT_ROUND_OFF: usize = 3;
+const FRUITLESS: usize = 12;
 
 /// The bound on a step's error may be this many times the goal, if the error was last found so far below that bound,
 const MOST_SLACK: f64 = 16.0;
@@ -118,16 +120,17 @@ impl ErrorTest {
     }
 
     /// Takes a state's estimate, and the size of the update that led to it.
-    pub fn judge(&mut self, estimate: f64, last_update: f64) -> Accuracy {
+    pub fn judge(&mut self, residual: &Residual, estimate: f64, last_update: f64) -> Accuracy {
         if let Some(before) = self.last_estimate.replace(estimate) {
             self.understatement = self.understatement.max(last_update / before);
         }
         self.fruitless = if estimate > STALLED * self.least_estimate { self.fruitless + 1 } else { 0 };
         self.least_estimate = self.least_estimate.min(estimate);
         let error = self.error(estimate);
+        let patience = if residual.excess <= 0.5 * residual.norm { FRUITLESS_AT_ROUND_OFF } else { FRUITLESS };
         if error <= self.goal {
             Accuracy::Enough
-        } else if self.fruitless >= FRUITLESS_REFINEMENTS || !error.is_finite() {
+        } else if self.fruitless >= patience || !error.is_finite() {
             Accuracy::Unreachable
         } else {
             Accuracy::Lacking(self.goal / error)
@@ -160,6 +163,9 @@ impl BoundSlack {
 mod tests {
     use super::*;
 
+    const AT_ROUND_OFF: Residual =
+        Residual { norm: 1e-9, excess: 0.0, round_off: 1e-9, terms: 1.0, sum: 0.0, sum_round_off: 0.0, moved: 1.0 };
+
     fn residual(norm: f64, sum: f64) -> Residual {
         Residual { norm, excess: norm, round_off: 1e-9, terms: 1.0, sum, sum_round_off: 1e-15, moved: 1.0 }
     }
@@ -191,10 +197,12 @@ mod tests {
     #[test]
     fn an_error_is_chased_only_while_it_falls() {
         let mut test = ErrorTest::new(1e-8);
-        assert!(matches!(test.judge(1e-1, 1.0), Accuracy::Lacking(share) if (share / 1e-5 - 1.0).abs() < 1e-9));
-        let verdicts = [1e-3, 9e-4, 1e-3, 8e-4].map(|error| test.judge(error, 0.0));
+        assert!(
+            matches!(test.judge(&AT_ROUND_OFF, 1e-1, 1.0), Accuracy::Lacking(share) if (share / 1e-5 - 1.0).abs() < 1e-9)
+        );
+        let verdicts = [1e-3, 9e-4, 1e-3, 8e-4].map(|error| test.judge(&AT_ROUND_OFF, error, 0.0));
         assert!(matches!(verdicts, [.., Accuracy::Lacking(_), Accuracy::Unreachable]));
-        assert_eq!(ErrorTest::new(1e-8).judge(5e-7, 1.0), Accuracy::Enough);
+        assert_eq!(ErrorTest::new(1e-8).judge(&AT_ROUND_OFF, 5e-7, 1.0), Accuracy::Enough);
     }
 
     #[test]
@@ -211,8 +219,8 @@ mod tests {
     #[test]
     fn an_update_far_above_its_estimate_raises_the_later_estimates() {
         let mut test = ErrorTest::new(1e-8);
-        test.judge(1e-4, 1.0);
-        assert!(matches!(test.judge(5e-7, 1e-1), Accuracy::Lacking(_)));
-        assert_eq!(test.judge(5e-10, 5e-4), Accuracy::Enough);
+        test.judge(&AT_ROUND_OFF, 1e-4, 1.0);
+        assert!(matches!(test.judge(&AT_ROUND_OFF, 5e-7, 1e-1), Accuracy::Lacking(_)));
+        assert_eq!(test.judge(&AT_ROUND_OFF, 5e-10, 5e-4), Accuracy::Enough);
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! It is kept from step to step. `refresh.rs` says when it is assembled again, and when only its row sums change.
 
+use std::borrow::Cow;
 use std::time::Instant;
 
 use super::effort::Effort;
@@ -9,7 +10,7 @@ use super::equations::Equations;
 use super::links::{Role, well_links, wells_with_rows};
 use super::refresh::{CouplingInputs, RowSumInputs, have_drifted};
 use super::residual::{Anchor, Stiffness};
-use super::rest::change_at_rest;
+use super::rest::ChangeAtRest;
 use crate::case;
 use crate::error::Result;
 use crate::flow::model::Model;
@@ -21,8 +22,8 @@ use crate::mfmfe::{Condition, Linearisation, Matrix, RowSize};
 pub struct Jacobian {
     pub solver: Solver,
     pub stiffness: Stiffness,
-    /// `v` of `rest.rs`, and room for a vector divided by it.
-    at_rest: Option<(Vec<f64>, Vec<f64>)>,
+    /// `v` of `rest.rs`, for each row. The solver's unknowns are the changes divided by it.
+    at_rest: Option<Vec<f64>>,
     /// What it was made from.
     coupling_inputs: CouplingInputs,
     row_sum_inputs: RowSumInputs,
@@ -35,6 +36,10 @@ pub fn preconditioner_of(kind: case::Preconditioner) -> Preconditioner {
         case::Preconditioner::Jacobi => Preconditioner::Jacobi,
         case::Preconditioner::Hypre => Preconditioner::Hypre,
     }
+}
+
+fn times<'a>(at_rest: &Option<Vec<f64>>, values: &'a [f64]) -> Cow<'a, [f64]> {
+    at_rest.as_ref().map_or(values.into(), |at_rest| tabulate(values.len(), |row| at_rest[row] * values[row]).into())
 }
 
 fn rounded(values: &[f64]) -> Vec<f32> {
@@ -106,14 +111,22 @@ impl Jacobian {
     ) -> Result<Self> {
         let (start, Model { comm, mesh, method, fluid, .. }, state) =
             (Instant::now(), &equations.model, equations.state());
-        let (links, unknowns) = (well_links(equations, equations.pseudo().len()), equations.pseudo().len());
+        let (mut links, unknowns) = (well_links(equations, equations.pseudo().len()), equations.pseudo().len());
         let leaks_at = (leaks_stop && equations.conditions.boundaries.have_floors()).then_some(state);
-        let at = Linearisation { density: fluid.density, conditions: state.conditions, leaks_at };
+        let (of_cells, at_rest) = ChangeAtRest::new(equations).map(|change| (change.of_cells, change.of_rows)).unzip();
+        let at = Linearisation {
+            density: fluid.density,
+            conditions: state.conditions,
+            leaks_at,
+            at_rest: of_cells.as_deref(),
+        };
+        let factor = |row: usize| at_rest.as_ref().map_or(1.0, |at_rest| at_rest[row]);
+        links.links.iter_mut().for_each(|link| link.conductance *= factor(link.cell));
         let mut stiffness = Stiffness { rows: Vec::with_capacity(unknowns + links.rows), anchors: Vec::new() };
         let Matrix { couplings, guide } =
             method.matrix(comm, mesh, at, &links, precision, |RowSize { row, sum, magnitude }| {
                 stiffness.rows.push(magnitude as f32);
-                stiffness.anchors.extend((sum != 0.0).then_some(Anchor { row, sum }));
+                stiffness.anchors.extend((sum != 0.0).then(|| Anchor { row, sum: sum / factor(row) }));
             });
         let is_unlinked = |well: &&Well| well.mode != Mode::Shut && Role::of(well) != Role::Row;
         for well in equations.conditions.wells.list.iter().filter(is_unlinked) {
@@ -131,48 +144,39 @@ impl Jacobian {
         let solver = Solver::new(
             couplings,
             guide,
-            &sums,
+            &times(&at_rest, &sums),
             Settings { symmetric: method.is_symmetric(), precision, preconditioner },
         )?;
         effort.linear_setup += start.elapsed().as_secs_f64();
         Ok(Self {
             solver,
             stiffness,
-            at_rest: change_at_rest(equations).map(|change| (change, vec![0.0; sums.len()])),
+            at_rest,
             coupling_inputs: coupling_inputs(equations, leaks_stop),
             row_sum_inputs: row_sum_inputs(equations, span),
             row_sums: rounded(&sums),
         })
     }
 
-    /// Lets the solver work on `V⁻¹ given`, and multiplies its `result` by `V`.
-    fn with_gravity<R>(
-        &mut self,
-        given: &[f64],
-        result: &mut [f64],
-        work: impl FnOnce(&mut Solver, &[f64], &mut [f64]) -> R,
-    ) -> R {
-        let Some((at_rest, scaled)) = &mut self.at_rest else { return work(&mut self.solver, given, result) };
-        update(scaled, |row, scaled| *scaled = given[row] / at_rest[row]);
-        let outcome = work(&mut self.solver, scaled, result);
-        update(result, |row, result| *result *= at_rest[row]);
-        outcome
+    /// From the solver's unknowns to changes of `ψ`.
+    fn to_changes(&self, values: &mut [f64]) {
+        self.at_rest.iter().for_each(|at_rest| update(values, |row, value| *value *= at_rest[row]));
     }
 
     /// Collective. See [`Solver::solve`].
     pub fn solve(&mut self, equations: &Equations, deficit: &[f64], change: &mut [f64], target: Target) -> Outcome {
-        let outcome =
-            self.with_gravity(deficit, change, |solver, deficit, change| solver.solve(deficit, change, target));
+        let outcome = self.solver.solve(deficit, change, target);
+        self.to_changes(change);
         if outcome.converged && target.sum.is_finite() {
             self.close_budget(equations, deficit, change, target.sum);
         }
         outcome
     }
 
-    /// Collective. The solver has balanced the sum of `deficit / v`, with the row sums of an earlier state. A change at
+    /// Collective. The solver has balanced the sum of the deficits with the row sums of an earlier state. A change at
     /// rest balances the true sum, if that is off by more than `allowed`. This saves a Newton iteration in most steps.
     fn close_budget(&self, equations: &Equations, deficit: &[f64], change: &mut [f64], allowed: f64) {
-        let (Some((at_rest, _)), Some(span)) = (&self.at_rest, self.row_sum_inputs.span) else { return };
+        let (Some(at_rest), Some(span)) = (&self.at_rest, self.row_sum_inputs.span) else { return };
         let now = row_sums(equations, Some(span), self.rows(), &self.stiffness);
         let mut sums = sum(now.len(), |row| [deficit[row] - now[row] * change[row], now[row] * at_rest[row]]);
         equations.model.comm.sum_each(&mut sums);
@@ -184,12 +188,14 @@ impl Jacobian {
 
     /// Collective. See [`Solver::estimate`].
     pub fn estimate(&mut self, deficit: &[f64], update: &mut [f64]) {
-        self.with_gravity(deficit, update, Solver::estimate);
+        self.solver.estimate(deficit, update);
+        self.to_changes(update);
     }
 
     /// Collective. See [`Solver::remember`].
     pub fn remember(&mut self, increment: &[f64]) -> Option<f64> {
-        self.with_gravity(increment, &mut [], |solver, increment, _| solver.remember(increment))
+        let Some(at_rest) = &self.at_rest else { return self.solver.remember(increment) };
+        self.solver.remember(&tabulate(increment.len(), |row| increment[row] / at_rest[row]))
     }
 
     /// Collective. Holds the cells and the wells, so that a solve moves only the kept faces.
@@ -203,7 +209,7 @@ impl Jacobian {
             sums[row] += HELD * f64::from(if size > 0.0 { size } else { largest });
         }
         (self.row_sum_inputs.span, self.row_sums) = (Some(0.0), rounded(&sums));
-        self.solver.set_row_sums(&sums)
+        self.solver.set_row_sums(&times(&self.at_rest, &sums))
     }
 
     /// This rank's unknowns, and then its wells that have a row.
@@ -239,7 +245,7 @@ impl Jacobian {
         let sums = row_sums(equations, span, self.rows(), &self.stiffness);
         let changes = !is_same_step || equations.model.comm.any(have_drifted(&self.row_sums, &sums));
         if changes {
-            self.solver.set_row_sums(&sums)?;
+            self.solver.set_row_sums(&times(&self.at_rest, &sums))?;
             (self.row_sum_inputs, self.row_sums) = (inputs, rounded(&sums));
         }
         effort.linear_setup += start.elapsed().as_secs_f64();
@@ -249,13 +255,13 @@ impl Jacobian {
     /// Collective. The change of pressure with which storage alone would take up each deficit. Flow only evens that
     /// out, so this bounds the error, and in most steps it saves an estimate.
     pub fn error_bound(equations: &Equations, span: Option<f64>, deficit: &[f64]) -> f64 {
-        let (Model { comm, storage, mesh, .. }, pseudo) = (&equations.model, equations.pseudo());
+        let (Model { comm, storage, mesh, fluid, .. }, pseudo) = (&equations.model, equations.pseudo());
         let Some(span) = span else { return f64::INFINITY };
         let faces = equations.model.method.cells_of_kept_faces();
         let [bound] = largest(deficit.len(), |row| {
             // What a kept face lacks, it takes from a cell.
             let cell = row.checked_sub(mesh.owned).map_or(row, |face| faces[face] as usize);
-            [deficit[row] * span / storage.capacity(cell, pseudo[cell])]
+            [deficit[row] * span / storage.capacity(cell, pseudo[cell]) * fluid.pressure_slope(pseudo[cell])]
         });
         comm.max(bound)
     }

@@ -11,13 +11,15 @@ const PATIENCE: usize = 10;
 const STUCK: usize = 3;
 
 /// From this contrast between the rows, a loose solve can leave the cells behind a seal anywhere.
-const SEALED: f64 = 1e6;
+pub const SEALED: f64 = 1e6;
 /// The next iteration mends that, unless the density has changed by this share.
 const LARGE_CHANGE: f64 = 0.5;
+/// A solve that has taken so many iterations is being led astray by those cells.
+const MANY_ITERATIONS: usize = 10;
 
 /// Whether an update that changes the density by this share, at most, must be solved for again, exactly.
-pub fn needs_exact_solve(density_change: f64, contrast: impl FnOnce() -> f64) -> bool {
-    density_change > LARGE_CHANGE && contrast() > SEALED
+pub fn needs_exact_solve(density_change: f64, iterations: usize, contrast: impl FnOnce() -> f64) -> bool {
+    (density_change > LARGE_CHANGE || iterations >= MANY_ITERATIONS) && contrast() > SEALED
 }
 
 pub struct WorkingPrecision(Precision);
@@ -51,9 +53,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_large_change_behind_a_seal_is_solved_for_again() {
-        assert!(needs_exact_solve(3.0, || 1e9));
-        assert!(!needs_exact_solve(3.0, || 1e3) && !needs_exact_solve(0.01, || 1e9));
+    fn only_a_large_change_or_a_long_solve_behind_a_seal_is_solved_for_again() {
+        assert!(needs_exact_solve(0.0, 20, || 1e9) && !needs_exact_solve(0.0, 20, || 1e3));
+        assert!(needs_exact_solve(3.0, 0, || 1e9));
+        assert!(!needs_exact_solve(3.0, 0, || 1e3) && !needs_exact_solve(0.01, 0, || 1e9));
     }
 
     #[test]

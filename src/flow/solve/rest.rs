@@ -7,8 +7,8 @@
 //! δ(ρ₀ ∇ψ − ρ² g) = ρ₀ v ∇(δψ / v).
 //! ```
 //!
-//! So the Jacobian is `V A V⁻¹`, where `A` is the matrix without gravity. `v` differs from 1 by thousandths, but between
-//! thin layers the term that it stands for is as large as a step's whole residual.
+//! So the unknowns of the linear system are `δψ / v`, and each cell's density counts `v` times. `v` differs from 1 by
+//! thousandths, but between thin layers the term that it stands for is as large as a step's whole residual.
 
 use super::equations::Equations;
 use super::links::wells_with_rows;
@@ -21,22 +21,31 @@ use crate::mesh::vector::dot;
 /// than any column at rest could be.
 const MOST_THINNING: f64 = 0.5;
 
-/// Collective. `v` for each row of the Jacobian, unless it is 1.
-pub fn change_at_rest(equations: &Equations) -> Option<Vec<f64>> {
-    let (Model { comm, mesh, method, fluid, .. }, density) = (&equations.model, equations.state().density);
-    if fluid.compressibility == 0.0 || fluid.gravity == [0.0; 3] {
-        return None;
+pub struct ChangeAtRest {
+    /// `v` of the owned and the ghost cells, and of each row of the Jacobian.
+    pub of_cells: Vec<f64>,
+    pub of_rows: Vec<f64>,
+}
+
+impl ChangeAtRest {
+    /// Collective. `None` where `v` is 1.
+    pub fn new(equations: &Equations) -> Option<Self> {
+        let (Model { comm, mesh, method, fluid, .. }, density) = (&equations.model, equations.state().density);
+        if fluid.compressibility == 0.0 || fluid.gravity == [0.0; 3] {
+            return None;
+        }
+        let fall = |point: Point| dot(fluid.gravity, point);
+        let falls = tabulate(mesh.count(), |cell| fall(mesh.centre(cell)));
+        let mut sums = sum(mesh.owned, |cell| [falls[cell], density[cell]]);
+        comm.sum_each(&mut sums);
+        let [mean_fall, mean_density] = sums.map(|sum| sum / mesh.total_cells as f64);
+        let change = |fall: f64| {
+            let thinning = fluid.compressibility * mean_density * (fall - mean_fall);
+            (1.0 - thinning.clamp(-MOST_THINNING, MOST_THINNING)).powi(-2)
+        };
+        let of_cells: Vec<f64> = falls.into_iter().map(change).collect();
+        let of_wells = wells_with_rows(equations).map(|well| well.bore.reference);
+        let others = method.points_of_kept_faces().into_iter().chain(of_wells).map(fall).map(change);
+        Some(Self { of_rows: of_cells[..mesh.owned].iter().copied().chain(others).collect(), of_cells })
     }
-    let fall = |point: Point| dot(fluid.gravity, point);
-    let mut rows = tabulate(mesh.owned, |cell| fall(mesh.centre(cell)));
-    let mut sums = sum(mesh.owned, |cell| [rows[cell], density[cell].recip()]);
-    comm.sum_each(&mut sums);
-    let [mean_fall, mean_volume] = sums.map(|sum| sum / mesh.total_cells as f64);
-    rows.extend(method.points_of_kept_faces().into_iter().map(fall));
-    rows.extend(wells_with_rows(equations).map(|well| fall(well.bore.reference)));
-    for row in &mut rows {
-        let thinning = fluid.compressibility * (*row - mean_fall) / mean_volume;
-        *row = (1.0 - thinning.clamp(-MOST_THINNING, MOST_THINNING)).powi(-2);
-    }
-    Some(rows)
 }

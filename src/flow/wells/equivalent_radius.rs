@@ -219,7 +219,7 @@ impl Leg {
         );
         let sources = self.sources(alone, patch);
         let deficit = tabulate(pressure.len(), |row| sources.get(row).unwrap_or(&0.0) - outflow.net[row]);
-        let (at, mut sums) = (Linearisation { density: 1.0, conditions, leaks_at: None }, Vec::new());
+        let (at, mut sums) = (Linearisation { density: 1.0, conditions, leaks_at: None, at_rest: None }, Vec::new());
         let Matrix { couplings, guide } =
             method.matrix(alone, patch, at, &Links::default(), Precision::Double, |row| sums.push(row.sum));
         let settings = Settings {

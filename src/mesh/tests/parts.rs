@@ -184,3 +184,23 @@ fn components_are_joined_by_faces_and_numbered_by_lowest_serial() {
         assert_eq!(mesh.components(comm), (6, expected));
     });
 }
+
+#[test]
+fn shuffled_cells_are_strung_into_rows_again() {
+    on_ranks(&[1], |comm| {
+        let shuffled = |shape: Shape, cells: [u64; 3]| {
+            let piece = Piece::from_box(comm, &spec(shape, cells, RANDOM), None).unwrap();
+            let mut order: Vec<u32> = (0..piece.count() as u32).collect();
+            fastrand::Rng::with_seed(2).shuffle(&mut order);
+            Piece { grid: None, ..piece.selector().select(&order) }.partition(comm).serials
+        };
+        assert!(
+            shuffled(Shape::Hexahedron, [9, 5, 4]).is_sorted() && shuffled(Shape::Quadrilateral, [7, 6, 1]).is_sorted()
+        );
+        let layer = 2 * 5 * 4;
+        let columns = shuffled(Shape::Wedge, [5, 4, 6]);
+        assert!(
+            columns.chunks(6).all(|column| column.iter().zip(0..).all(|(serial, k)| *serial == column[0] + k * layer))
+        );
+    });
+}

@@ -143,7 +143,7 @@ impl GeneralCell {
                 }
             }
         }
-        conductance
+        conductance.times(at.factor(self.cell))
     }
 
     /// Its terms of the matrix. A port's flux leaves the cell, and enters the kept face numbered from `first_face`.

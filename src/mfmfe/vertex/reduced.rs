@@ -55,10 +55,10 @@ impl Blocks {
                 local.resize(start + size(batch), F64x8::ZERO);
                 match (batch.brick, self.symmetric) {
                     _ if batch.terms.are_formed() => {
-                        self.brick_matrix::<false, true>(index, batch, &mut local[start..])
+                        self.brick_matrix::<false, true>(index, batch, at, &mut local[start..])
                     }
-                    (true, true) => self.brick_matrix::<true, false>(index, batch, &mut local[start..]),
-                    (true, false) => self.brick_matrix::<false, false>(index, batch, &mut local[start..]),
+                    (true, true) => self.brick_matrix::<true, false>(index, batch, at, &mut local[start..]),
+                    (true, false) => self.brick_matrix::<false, false>(index, batch, at, &mut local[start..]),
                     _ => {
                         self.factor_at_unit_density(index, batch, at, work);
                         simd::dispatch(
@@ -83,11 +83,22 @@ impl Blocks {
     }
 
     /// As [`local_matrix`], for a batch of bricks' vertices.
-    fn brick_matrix<const SYMMETRIC: bool, const BENT: bool>(&self, index: usize, batch: &Batch, local: &mut [F64x8]) {
+    fn brick_matrix<const SYMMETRIC: bool, const BENT: bool>(
+        &self,
+        index: usize,
+        batch: &Batch,
+        at: Linearisation,
+        local: &mut [F64x8],
+    ) {
         simd::dispatch(
             #[inline(always)]
             || {
-                let brick = self.factor_brick::<SYMMETRIC, BENT>(index, batch, None, &mut [F64x8::ZERO; 12]);
+                let brick = self.factor_brick::<SYMMETRIC, BENT>(
+                    index,
+                    batch,
+                    at.of_factors().as_ref(),
+                    &mut [F64x8::ZERO; 12],
+                );
                 for column in 0..8 {
                     let outflows = brick.response(column);
                     for row in 0..8 {
@@ -99,19 +110,14 @@ impl Blocks {
         );
     }
 
-    pub fn factor_at_unit_density(
-        &self,
-        index: usize,
-        batch: &Batch,
-        Linearisation { density, conditions, leaks_at }: Linearisation,
-        work: &mut Work,
-    ) {
+    pub fn factor_at_unit_density(&self, index: usize, batch: &Batch, linearisation: Linearisation, work: &mut Work) {
+        let Linearisation { density, conditions, leaks_at, .. } = linearisation;
         let openings = &self.runs[index].openings[batch.openings.clone()];
         work.stopped.clear();
         if let Some(state) = leaks_at.filter(|_| !openings.is_empty()) {
             self.eliminate(index, batch, state, work);
         }
-        self.assemble(index, batch, None, work);
+        self.assemble(index, batch, linearisation.of_factors(), work);
         for (at, opening) in openings.iter().enumerate() {
             let (lane, unknown) = (opening.lane as usize, opening.unknown as usize);
             let Outlet::SubFace(sub_face) = opening.outlet else { continue };
@@ -119,7 +125,8 @@ impl Blocks {
                 Condition::Outflow(_) => work.matrix.prescribe(lane, unknown, 0.0, &mut work.flux),
                 Condition::Pressure { resistance, .. } => {
                     let is_stopped = work.stopped.get(at) == Some(&true);
-                    work.matrix.at(unknown, unknown).0[lane] += density * linearised(resistance, is_stopped);
+                    let factor = linearisation.factor(self.runs[index].cells[batch.slots.start][lane] as usize);
+                    work.matrix.at(unknown, unknown).0[lane] += density / factor * linearised(resistance, is_stopped);
                 }
             }
         }

@@ -7,9 +7,12 @@ use crate::error::Result;
 use crate::flow::solve::convergence::Accuracy;
 use crate::flow::solve::equations::Equations;
 use crate::flow::solve::failure;
+use crate::flow::solve::forcing::Forcing;
 use crate::flow::solve::jacobian::Jacobian;
+use crate::flow::solve::precision::SEALED;
 use crate::flow::solve::residual::Residual;
 use crate::kernels::sums::largest;
+use crate::linear::Precision;
 
 /// An error below this share of the absolute pressure is lost when the pressure is written.
 const UNSEEN_ERROR: f64 = 1e-14;
@@ -17,6 +20,21 @@ const UNSEEN_ERROR: f64 = 1e-14;
 const DOUBTFUL_ERROR: f64 = 1e-4;
 
 impl Newton<'_> {
+    /// Collective. Fills `update` with about the error of the state. Where seals have already given the solver trouble,
+    /// one cycle may miss the level of what lies behind them altogether, and it takes a whole solve.
+    fn estimate_error(&mut self, equations: &Equations, solve: &Solve, residual: &Residual) {
+        let (model, jacobian) = (&equations.model, self.jacobian.as_mut().expect(ASSEMBLED));
+        let has_had_trouble = self.precision.get() == Precision::Double || jacobian.solver.has_fallen_back();
+        if has_had_trouble && jacobian.stiffness.contrast(&model.comm, model.mesh.owned) > SEALED {
+            self.solve_linear(equations, solve, Forcing::aim_exactly(residual), self.settings.max_linear_iterations);
+            return;
+        }
+        let start = Instant::now();
+        jacobian.estimate(&self.deficit, &mut self.update);
+        self.constrain_update(equations);
+        self.effort.linear_solve += start.elapsed().as_secs_f64();
+    }
+
     /// Collective. Judges the error of a state whose residual is small enough.
     pub(super) fn accuracy(
         &mut self,
@@ -33,16 +51,16 @@ impl Newton<'_> {
         }
         solve.is_slow = false;
         self.refresh(equations, solve)?;
-        let (start, comm) = (Instant::now(), &model.comm);
-        let size = |changes: &[f64]| comm.max(largest(model.mesh.owned, |cell| [changes[cell]])[0]) / scale;
+        let (comm, fluid, pseudo) = (&model.comm, model.fluid, equations.pseudo());
+        let size = |changes: &[f64]| {
+            comm.max(largest(model.mesh.owned, |cell| [changes[cell] * fluid.pressure_slope(pseudo[cell])])[0]) / scale
+        };
         let last_update = size(&self.update);
-        self.jacobian.as_mut().expect(ASSEMBLED).estimate(&self.deficit, &mut self.update);
-        self.constrain_update(equations);
+        self.estimate_error(equations, solve, residual);
         let estimate = size(&self.update);
-        self.effort.linear_solve += start.elapsed().as_secs_f64();
 
         let is_last = solve.iterations >= self.settings.max_newton_iterations;
-        let accuracy = match solve.error_test.judge(estimate, last_update) {
+        let accuracy = match solve.error_test.judge(residual, estimate, last_update) {
             Accuracy::Lacking(_) if is_last => Accuracy::Unreachable,
             accuracy => accuracy,
         };

@@ -3,33 +3,58 @@
 use std::time::Instant;
 
 use super::{Newton, Solve};
+use crate::flow::model::Model;
 use crate::flow::solve::equations::Equations;
 use crate::flow::solve::switching::Switching;
-use crate::kernels::sums::{sum, update};
+use crate::kernels::sums::{largest, sum, update};
 
 /// The share of its density that a cell keeps in one iteration, at least.
 const DENSITY_KEPT: f64 = 0.1;
+/// An update that leaves a cell less than this share of its density heads for a vacuum.
+const EMPTYING: f64 = 0.9;
 /// The most that the logarithm of a porosity changes in one iteration. Beyond it, the tangent overshoots.
 const MOST_PORE_CHANGE: f64 = 2.0;
 
 impl Newton<'_> {
     /// Collective. Moves the state by the update, or by a part of it. Tells whether it was the whole.
     pub(super) fn advance(&mut self, equations: &mut Equations, solve: &mut Solve) -> bool {
-        let (clock, rows) = (Instant::now(), equations.pseudo().len());
+        let clock = Instant::now();
         let conditions = &equations.conditions;
         let can_switch =
             conditions.wells.can_switch() || conditions.boundaries.have_floors() || conditions.exchanges.exist;
         let start = can_switch.then(|| equations.pseudo().to_vec());
-        solve.acceleration.apply(&equations.model.comm, equations.pseudo(), &mut self.update[..rows]);
+        self.accelerate(equations, solve);
         let (changes, fluid) = (&self.update, equations.model.fluid);
         let most_loss = (1.0 - DENSITY_KEPT) / (fluid.compressibility * fluid.density);
+        // The search for a switch needs the update's own direction, which limits on single cells would bend.
+        let (pseudo, watched) = (equations.pseudo(), if can_switch { equations.pseudo().len() } else { 0 });
+        let [loss] = largest(watched, |row| [changes[row].min(0.0) / (most_loss * fluid.density_at(pseudo[row]))]);
+        let share = if can_switch { equations.model.comm.max(loss).max(1.0).recip() } else { 1.0 };
         equations.change(|row, pseudo, storage| {
             let (least, most) = (-most_loss * fluid.density_at(pseudo), MOST_PORE_CHANGE / storage.softness(row));
-            let change = if changes[row] < least { least } else { changes[row] };
+            let change = if share * changes[row] < least { least } else { share * changes[row] };
             pseudo + if change.abs() > most { most.copysign(change) } else { change }
         });
         self.effort.assembly += clock.elapsed().as_secs_f64();
-        start.is_none_or(|start| !self.step_back(equations, solve, &start))
+        start.is_none_or(|start| !self.step_back(equations, solve, &start)) && share == 1.0
+    }
+
+    /// Collective. A cell with no density passes no fluid, so a vacuum behind a seal is a root of the equations too. Newton's
+    /// update leads away from it, but an accelerated one can lead there, and is then not taken.
+    fn accelerate(&mut self, equations: &Equations, solve: &mut Solve) {
+        if !solve.acceleration.is_on() {
+            return;
+        }
+        let (Model { comm, fluid, .. }, pseudo) = (&equations.model, equations.pseudo());
+        let (plain, changes) = (self.update.clone(), &mut self.update[..pseudo.len()]);
+        solve.acceleration.apply(comm, pseudo, changes);
+        let empties = |row: usize| {
+            plain[row] >= 0.0 && fluid.density_at(pseudo[row] + changes[row]) < EMPTYING * fluid.density_at(pseudo[row])
+        };
+        if comm.any((0..pseudo.len()).any(empties)) {
+            self.update = plain;
+            solve.acceleration.stop();
+        }
     }
 
     /// Collective. Shortens the step just made from `start`, if it leapt too far over a switch. Tells whether it did.

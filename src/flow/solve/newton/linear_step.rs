@@ -70,7 +70,7 @@ impl Newton<'_> {
             solved = self.solve_linear(equations, solve, aim, most);
         }
         let is_rounded_off = !is_usable(&solved, residual) && solved.iterations < most;
-        let is_doubtful = solve.error_test.is_struggling() || self.needs_exact_solve(equations);
+        let is_doubtful = solve.error_test.is_struggling() || self.needs_exact_solve(equations, solve);
         let is_raised = (is_rounded_off || is_doubtful) && self.precision.raise();
         if is_raised {
             self.assemble(equations, solve, true)?;
@@ -89,17 +89,18 @@ impl Newton<'_> {
     }
 
     /// Collective.
-    fn needs_exact_solve(&self, equations: &Equations) -> bool {
+    fn needs_exact_solve(&self, equations: &Equations, solve: &Solve) -> bool {
         let (Model { comm, mesh, fluid, .. }, changes) = (&equations.model, &self.update);
-        let cells = if fluid.compressibility > 0.0 { mesh.owned } else { 0 };
-        let density_change = fluid.compressibility * comm.max(largest(cells, |cell| [changes[cell]])[0]);
-        needs_exact_solve(density_change, || {
+        let (cells, pseudo) = (if fluid.compressibility > 0.0 { mesh.owned } else { 0 }, equations.pseudo());
+        let density_change = fluid.compressibility
+            * comm.max(largest(cells, |cell| [changes[cell] * fluid.pressure_slope(pseudo[cell])])[0]);
+        needs_exact_solve(density_change, solve.iterations, || {
             self.jacobian.as_ref().expect(ASSEMBLED).stiffness.contrast(comm, mesh.owned)
         })
     }
 
     /// Collective.
-    fn solve_linear(
+    pub(super) fn solve_linear(
         &mut self,
         equations: &Equations,
         solve: &Solve,
