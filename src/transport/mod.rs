@@ -11,11 +11,12 @@
 //! shares of the terms that take the fluid.
 //!
 //! This layer knows no mesh, only the [`Network`] of the fluxes. Start at `tracing.rs` for the equations, and at
-//! `sweep.rs` for how they are solved.
+//! `schedule.rs` and `sweep.rs` for how they are solved.
 
 mod blocks;
 mod mixture;
 mod network;
+mod schedule;
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -43,6 +43,25 @@ impl Lists {
             (others[*next as usize], rates[*next as usize]) = (link.other, link.rate.abs());
             *next += 1;
         });
+        starts.pop();
+        Self { starts, others, rates }
+    }
+
+    /// The lists of these `cells`, in their order, with `new(other)` for each other.
+    fn reordered(&self, cells: impl Iterator<Item = usize>, new: impl Fn(u32) -> u32) -> Self {
+        let (mut starts, mut others, mut rates) = (
+            Vec::with_capacity(self.starts.len()),
+            Vec::with_capacity(self.others.len()),
+            Vec::with_capacity(self.rates.len()),
+        );
+        starts.push(0);
+        for cell in cells {
+            for at in self.span(cell) {
+                others.push(new(self.others[at]));
+                rates.push(self.rates[at]);
+            }
+            starts.push(others.len() as u32);
+        }
         Self { starts, others, rates }
     }
 
@@ -75,6 +94,14 @@ pub enum Direction {
     Backward,
 }
 
+impl Direction {
+    /// The numbers of a run, rising or falling.
+    #[inline]
+    pub(super) fn along(self, run: std::ops::Range<usize>) -> impl Iterator<Item = usize> {
+        run.clone().map(move |at| if self == Self::Forward { at } else { run.start + run.end - 1 - at })
+    }
+}
+
 /// The network as something sees it that moves in one [`Direction`].
 #[derive(Clone, Copy)]
 pub struct Way<'a> {
@@ -88,7 +115,16 @@ pub struct Way<'a> {
     pub sinks: &'a Lists,
 }
 
-impl Way<'_> {
+impl<'a> Way<'a> {
+    /// The other ranks that an owned cell feeds, each once.
+    #[inline]
+    pub fn ranks_after(&self, cell: usize) -> impl Iterator<Item = usize> + use<'a> {
+        let (network, others) = (self.network, self.downstream.others(cell));
+        let owner = move |&other: &u32| Some(network.ghost_owners[(other as usize).checked_sub(network.owned)?]);
+        let is_new = move |at: usize, rank: usize| !others[..at].iter().any(|before| owner(before) == Some(rank));
+        others.iter().enumerate().filter_map(move |(at, other)| owner(other).filter(|&rank| is_new(at, rank)))
+    }
+
     #[inline]
     pub fn inflow(&self, cell: usize) -> f64 {
         self.upstream.total(cell) + self.sources.total(cell)
@@ -104,10 +140,11 @@ impl Way<'_> {
 pub struct Network {
     pub(super) comm: Comm,
     pub(super) owned: usize,
-    /// Each ghost's owner, and its index there.
-    pub(super) ghosts: Vec<(u32, u32)>,
-    /// The inverse: each ghost's number here.
-    pub(super) ghost_at: FxHashMap<(u32, u32), u32>,
+    /// The number that each owned cell was given. Other ranks know it by that.
+    pub(super) given: Vec<u32>,
+    ghost_owners: Vec<usize>,
+    /// Each ghost's number here, by its owner and its given number there.
+    ghost_at: FxHashMap<(u32, u32), u32>,
     inflows: Lists,
     outflows: Lists,
     sources: Lists,
@@ -142,13 +179,38 @@ impl Network {
         Self {
             comm: comm.clone(),
             owned,
-            ghosts: ghosts.into(),
+            given: (0..owned as u32).collect(),
+            ghost_owners: ghosts.iter().map(|&(owner, _)| owner as usize).collect(),
             ghost_at,
             inflows: Lists::new(cells, entering.clone(), 1.0),
             outflows: Lists::new(cells, entering.map(Link::turned), -1.0),
             sources: Lists::new(owned, supplies.clone(), 1.0),
             sinks: Lists::new(owned, supplies, -1.0),
         }
+    }
+
+    /// Owned cells and ghosts.
+    pub(super) fn cells(&self) -> usize {
+        self.owned + self.ghost_owners.len()
+    }
+
+    /// The ghost of another rank's cell.
+    pub(super) fn ghost(&self, owner: usize, given: u32) -> usize {
+        self.ghost_at[&(owner as u32, given)] as usize
+    }
+
+    /// Numbers the owned cells, which have their given numbers so far, in this order.
+    pub(super) fn renumber(&mut self, order: Vec<u32>) {
+        let (mut new, ghosts) = (Vec::from_iter(0..self.cells() as u32), self.owned..self.cells());
+        order.iter().zip(0..).for_each(|(&cell, number)| new[cell as usize] = number);
+        let owned = || order.iter().map(|&cell| cell as usize);
+        for lists in [&mut self.inflows, &mut self.outflows] {
+            *lists = lists.reordered(owned().chain(ghosts.clone()), |cell| new[cell as usize]);
+        }
+        for lists in [&mut self.sources, &mut self.sinks] {
+            *lists = lists.reordered(owned(), |term| term);
+        }
+        self.given = order;
     }
 
     pub(super) fn way(&self, direction: Direction) -> Way<'_> {

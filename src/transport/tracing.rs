@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::blocks::Blocks;
 use super::mixture::{Mixer, Mixture, Part};
 use super::network::{Direction, Network, Way};
+use super::schedule::Schedule;
 use super::sweep;
 
 /// The share of a traced cell's fluid that is accounted for, at least, in each direction.
@@ -33,8 +33,9 @@ pub struct Shares {
 }
 
 pub struct Tracing {
+    /// In the order of the schedule, as is `is_traced`.
     network: Network,
-    blocks: Blocks,
+    schedule: Schedule,
     is_traced: Vec<bool>,
     /// Whether the iterations on all cycles have, so far.
     pub has_converged: bool,
@@ -54,8 +55,9 @@ fn carried_in(way: Way, cell: usize, values: &[f64]) -> f64 {
 
 impl Tracing {
     /// Collective.
-    pub fn new(network: Network) -> Self {
-        let (blocks, mut is_traced, mut has_converged) = (Blocks::new(&network), vec![true; network.owned], true);
+    pub fn new(mut network: Network) -> Self {
+        let (schedule, mut is_traced, mut has_converged) =
+            (Schedule::new(&mut network), vec![true; network.owned], true);
         let forward = network.way(Direction::Forward);
         let largest = (0..network.owned).map(|cell| throughflow(forward, cell)).fold(0.0, f64::max);
         let round_off = f64::EPSILON * network.comm.max(largest);
@@ -64,23 +66,24 @@ impl Tracing {
                 (way.sources.total(cell) + carried_in(way, cell, shares)) / throughflow(way, cell).max(round_off)
             };
             has_converged &=
-                sweep::solve(way, &blocks, accounted, |cell, &share| is_traced[cell] &= share >= ACCOUNTED);
+                sweep::solve(way, &schedule, accounted, |cell, &share| is_traced[cell] &= share >= ACCOUNTED);
         }
-        Self { network, blocks, is_traced, has_converged }
+        Self { network, schedule, is_traced, has_converged }
     }
 
     /// Collective. The mean age of the fluid that leaves each owned cell or, backward, the mean time to exit of that
     /// which enters it. It is infinite in a cell that is not traced.
     pub fn travel_times(&mut self, direction: Direction, masses: &[f64]) -> Vec<f64> {
-        let (way, is_traced) = (self.network.way(direction), &self.is_traced);
+        let (way, given, is_traced) = (self.network.way(direction), &self.network.given, &self.is_traced);
         // Dividing by the outflow conserves age exactly, so the ages at the sinks account for all the traced mass.
         let time = |cell: usize, times: &[f64]| match is_traced[cell] {
-            true => (masses[cell] + carried_in(way, cell, times)) / way.outflow(cell),
+            true => (masses[given[cell] as usize] + carried_in(way, cell, times)) / way.outflow(cell),
             false => 0.0,
         };
         let mut times = vec![0.0; self.network.owned];
-        let take = |cell: usize, &time: &f64| times[cell] = if is_traced[cell] { time } else { f64::INFINITY };
-        self.has_converged &= sweep::solve(way, &self.blocks, time, take);
+        let take =
+            |cell: usize, &time: &f64| times[given[cell] as usize] = if is_traced[cell] { time } else { f64::INFINITY };
+        self.has_converged &= sweep::solve(way, &self.schedule, time, take);
         times
     }
 
@@ -97,7 +100,7 @@ impl Tracing {
         };
         let (mut main_terms, mut rates) = (vec![None; self.network.owned], FxHashMap::<[u32; 2], f64>::default());
         let take = |cell: usize, mixture: &Mixture| {
-            main_terms[cell] = mixture.main_term();
+            main_terms[way.network.given[cell] as usize] = mixture.main_term();
             for (sink, rate) in way.sinks.of(cell) {
                 for Part { term, share } in mixture.parts() {
                     let pair = if direction == Direction::Forward { [term, sink as u32] } else { [sink as u32, term] };
@@ -105,7 +108,7 @@ impl Tracing {
                 }
             }
         };
-        self.has_converged &= sweep::solve(way, &self.blocks, mixture, take);
+        self.has_converged &= sweep::solve(way, &self.schedule, mixture, take);
 
         let allocation = |([from, to], rate): ([u32; 2], f64)| Allocation { from, to, rate };
         let mut all = BTreeMap::<[u32; 2], f64>::new();
