@@ -103,6 +103,27 @@ def test_the_fluxes_balance_storage_and_sources_on_one_rank_and_five(run, tmp_pa
         )
 
 
+def test_the_worst_cell_of_a_large_mesh_balances_at_each_time(run):
+    case = """
+        mesh = { cells = [30, 30, 30], size = [1000, 1000, 100] }
+        rock.conductivity.lognormal = { median = 1e-4, variance = 0.01, range = 200, seed = 1 }
+        rock.specific_storage = 1e-4
+        initial.head = 20
+        boundary = [{ on = "xmin", head = 25 }, { on = "xmax", head = 18 }]
+        time = { end = "4 day", step = "1 day" }
+        output = { every = 1, fields = ["head", "flux"] }
+    """
+    result, capacity = run(case), 1000 * 1e-4 * 1e8 / 30**3
+    states = [
+        (time, arrays["cells"].copy(), arrays["flux"].copy())
+        for time, _, arrays, _ in vtk_states(result.folder, "faces.vtkhdf")
+    ]
+    assert [time for time, _, _ in states] == list(86400.0 * np.arange(5))
+    for state, (_, cells, fluxes) in list(enumerate(states))[1:]:
+        gain = capacity * (result.field("head", state) - result.field("head", state - 1)) / 86400
+        assert np.abs(net_outflow(cells, fluxes, 30**3) + gain).max() < 1e-7 * np.abs(fluxes).max()
+
+
 def test_ranks_without_cells_write_no_faces(run):
     case = ROCK + 'mesh.cells = [2, 1]\nrock.permeability = 1\ntime.steady = true\nexact.pressure = "-x"'
     result = run(case, ranks=4, set={"output.fields": ["flux", *TRACED]})

@@ -138,6 +138,9 @@ fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, flow: &Fl
         let observed = observed.map_or(String::new(), |count| format!(", and {count}"));
         log.item("well", format_args!("{}: through {cells}, with its pressure taken at {at}{observed}", well.name));
     }
+    for (zone, &cells) in case.zones.iter().zip(&flow.ledger().zones.sizes) {
+        log.item("zone", format_args!("{}: {}", zone.name, counted(cells, "cell")));
+    }
     for probe in &case.probes {
         let observed = probe.observations.as_ref().map_or(0, |observations| observations.times.len() as u64);
         let at = position(case, mesh, probe.at);

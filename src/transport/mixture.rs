@@ -53,44 +53,39 @@ impl Carried for Mixture {
 /// Work space in which a mixture is added up.
 #[derive(Default)]
 pub struct Mixer {
-    sum: Vec<Part>,
-    next: Vec<Part>,
+    /// By term.
+    shares: Vec<f64>,
+    /// Those that have a share so far.
+    terms: Vec<u32>,
+    parts: Vec<Part>,
 }
 
 impl Mixer {
     /// Adds a share of one term's own fluid.
+    #[inline]
     pub fn add_term(&mut self, term: usize, share: f64) {
-        self.merge(&[Part { term: term as u32, share: 1.0 }], share);
+        if term >= self.shares.len() {
+            self.shares.resize(term + 1, 0.0);
+        }
+        if self.shares[term] == 0.0 {
+            self.terms.push(term as u32);
+        }
+        self.shares[term] += share;
     }
 
     /// Adds a share of another mixture.
-    pub fn add(&mut self, mixture: &Mixture, share: f64) {
-        self.merge(&mixture.0, share);
-    }
-
     #[inline]
-    fn merge(&mut self, parts: &[Part], weight: f64) {
-        let Self { sum, next } = self;
-        let mut at = 0;
-        next.clear();
-        for &Part { term, share } in parts {
-            while at < sum.len() && sum[at].term < term {
-                next.push(sum[at]);
-                at += 1;
-            }
-            let so_far = sum.get(at).filter(|part| part.term == term).map(|part| part.share);
-            at += usize::from(so_far.is_some());
-            next.push(Part { term, share: so_far.unwrap_or(0.0) + weight * share });
-        }
-        next.extend_from_slice(&sum[at..]);
-        std::mem::swap(sum, next);
+    pub fn add(&mut self, mixture: &Mixture, share: f64) {
+        mixture.0.iter().for_each(|part| self.add_term(part.term as usize, share * part.share));
     }
 
     /// What has been added since the last call.
     pub fn pour(&mut self) -> Mixture {
-        self.sum.retain(|part| part.share >= LEAST_SHARE);
-        let mixture = Mixture(self.sum[..].into());
-        self.sum.clear();
-        mixture
+        self.terms.sort_unstable();
+        let parts =
+            self.terms.drain(..).map(|term| Part { term, share: std::mem::take(&mut self.shares[term as usize]) });
+        self.parts.clear();
+        self.parts.extend(parts.filter(|part| part.share >= LEAST_SHARE));
+        Mixture(self.parts[..].into())
     }
 }

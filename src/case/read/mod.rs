@@ -115,6 +115,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         return Err(exact.origin.error("an exact solution is for confined flow; remove it, or `water_table`"));
     }
     let initial = reader.initial(&initial, has_gravity, exact.is_some())?;
+    let written = reader.output(&output)?;
     let case = Case {
         path: path.to_owned(),
         name: path.file_stem().map_or("case".into(), |stem| stem.to_string_lossy().into_owned()),
@@ -125,8 +126,8 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         probes: each(&probes, |section| reader.probe(section))?,
         barriers: each(&barriers, |section| reader.barrier(section))?,
         zones: each(&zones, |section| reader.zone(section))?,
-        solver: run::solver(&solver)?,
-        output: reader.output(&output)?,
+        solver: run::solver(&solver, &time, &written)?,
+        output: written,
         units: reader.display_units(&output, &used, &fluid)?,
         mesh,
         fluid,

@@ -12,6 +12,10 @@ use crate::case::{
 use crate::error::Result;
 
 const CHECKPOINT_INTERVAL: f64 = 1800.0;
+/// The solver's. It bounds the residual's 2-norm, which lets the worst cell of a large mesh miss its balance by more
+/// than the face fluxes should show.
+const TOLERANCE: f64 = 1e-8;
+const TOLERANCE_FOR_FLUXES: f64 = 1e-10;
 
 fn tolerance(entry: &Entry) -> Result<f64> {
     entry.number(Quantity::NUMBER, Range::Tolerance)
@@ -191,7 +195,10 @@ fn output_fields(entry: &Entry, usual: &[OutputField]) -> Result<Vec<OutputField
     Ok(fields)
 }
 
-pub fn solver(section: &Section) -> Result<Solver> {
+pub fn solver(section: &Section, time: &Time, output: &Output) -> Result<Solver> {
+    // A steady solve goes so far in any case.
+    let shows_balance = output.fields.contains(&OutputField::Flux) || output.traces_fluid();
+    let usual = if shows_balance && !matches!(time, Time::Steady) { TOLERANCE_FOR_FLUXES } else { TOLERANCE };
     let rules =
         [("auto", Quadrature::Auto), ("symmetric", Quadrature::Symmetric), ("nonsymmetric", Quadrature::Nonsymmetric)];
     let kinds = [("amg", Preconditioner::Amg), ("jacobi", Preconditioner::Jacobi), ("hypre", Preconditioner::Hypre)];
@@ -209,7 +216,7 @@ pub fn solver(section: &Section) -> Result<Solver> {
     Ok(Solver {
         origin: section.get("quadrature").unwrap_or(section.entry.clone()).origin(),
         quadrature: section.read("quadrature", |entry| entry.choice(&rules))?.unwrap_or(Quadrature::Auto),
-        tolerance: section.read("tolerance", tolerance)?.unwrap_or(1e-8),
+        tolerance: section.read("tolerance", tolerance)?.unwrap_or(usual),
         is_two_point,
         preconditioner,
         max_newton_iterations: count("max_newton_iterations", 100)?,
