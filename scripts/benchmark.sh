@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the peers, builds the program with hypre, and times them side by side. Run it on an idle machine.
 #
-#   scripts/benchmark.sh [--parts real peers shapes elements machine harder ranks large] [--cells 100 100 100]
+#   scripts/benchmark.sh [--parts real peers regional shapes elements machine harder ranks large] [--cells 100 100 100]
 #                        [--seed 1] [--spe10 FILE]
 #
 # It needs apt for OPM Flow, FEniCSx and hypre, and micromamba, mamba or conda for MODFLOW 6.
@@ -14,12 +14,8 @@ set_up_build
 set_up_tests
 apt_install time libopm-simulators-bin python3-dolfinx python3-dolfinx-real
 python -m pip install --quiet resfo
-mkdir -p "$tools"
-if [ ! -x "$tools/mf6/bin/mf6" ]; then
-    [ -n "$(conda_client)" ] || fail "MODFLOW 6 comes from conda-forge, and none of micromamba, mamba and conda is on PATH"
-    "$(conda_client)" create --yes --quiet --prefix "$tools/mf6" --override-channels -c conda-forge modflow6
-fi
+set_up_modflow
 mpicc -O2 -I/usr/include/hypre scripts/benchmark/amg_bench.c -lHYPRE -lm -o "$tools/amg_bench"
 cc -O3 -march=native -fopenmp scripts/benchmark/triad.c -o "$tools/triad"
 build
-python scripts/benchmark/benchmark.py --program "$program" --tools "$tools" "$@"
+PYTHONPATH=python python scripts/benchmark/benchmark.py --program "$program" --tools "$tools" "$@"

@@ -172,6 +172,16 @@ set_up_build() {
 
 build() { cargo build --release --locked --features "$features"; }
 
+# MODFLOW 6 in .tools/mf6. Only conda-forge packages it.
+set_up_modflow() {
+    export MFMFE_MF6=$tools/mf6/bin/mf6
+    [ ! -x "$MFMFE_MF6" ] || return 0
+    [ -n "$(conda_client)" ] || fail "MODFLOW 6 comes from conda-forge, and none of micromamba, mamba and conda is on PATH"
+    echo "Installing MODFLOW 6 from conda-forge"
+    mkdir -p "$tools"
+    "$(conda_client)" create --yes --quiet --prefix "$tools/mf6" --override-channels -c conda-forge modflow6 >/dev/null
+}
+
 # Gmsh, and Python with the packages of tests/requirements.txt in .venv. Call set_up_build first.
 set_up_tests() {
     case $packages in

@@ -5,7 +5,8 @@
 #   scripts/test.sh unit [FILTER...]    the Rust tests
 #   scripts/test.sh program [ARG...]    the tests of the program; the arguments are pytest's
 #
-# Tests of public data sets read the folder $MFMFE_DATA, and are skipped when it is unset.
+# Tests of public data sets read the folder $MFMFE_DATA, and are skipped when it is unset. Those that run
+# MODFLOW 6 are skipped if it is not on PATH, and there is no micromamba, mamba or conda to install it with.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 . scripts/setup.sh
@@ -21,6 +22,7 @@ test_units() {
 
 test_program() {
     set_up_tests
+    [ -z "$(conda_client)" ] || set_up_modflow
     # In one command: the examples change the features of a dependency, and the crate would be compiled twice.
     cargo build --release --locked --features "$features" --bins --examples
     MFMFE_BINARY=$program python -m pytest --verbose -ra --numprocesses 2 --dist loadscope "$@"

@@ -1,6 +1,7 @@
 """Times mfmfe-par beside its peers, and prints the tables of docs/performance.md. Start it by scripts/benchmark.sh."""
 
 import argparse
+import math
 import os
 import subprocess
 import tempfile
@@ -12,6 +13,7 @@ import h5py
 import meshio
 import numpy as np
 import problem
+import regional
 import runs
 from runs import Measured
 
@@ -90,6 +92,17 @@ class Benchmark:
         own = self.ours("`full`", folder / "full.toml")
         ratio = self.peer("MODFLOW 6 with XT3D, `full`", runs.modflow(tools / "mf6/bin/mf6", p, "full", folder), own)
         self.ratios.append(("Faster than MODFLOW's XT3D, `full`, 64×64×32", f"{ratio:.1f}×"))
+
+    def regional(self) -> None:
+        folder, (nx, ny, nz) = self.work / "regional", self.options.cells
+        columns = math.ceil(math.sqrt(nx * ny * nz / len(regional.LAYERS)))
+        own = self.ours("Regional aquifer", regional.write(folder, columns, self.options.seed))
+        theirs = runs.measure([self.options.tools / "mf6/bin/mf6"], folder / "mf6")
+        # The heads above the lowest, as pressures.
+        own.answer, theirs.answer = own.answer + problem.P0, regional.last_pressures(folder)
+        own.answer, theirs.answer = own.answer - theirs.answer.min(), theirs.answer - theirs.answer.min()
+        ratio = self.peer("MODFLOW 6, regional aquifer", theirs, own)
+        self.ratios.append(("Faster than MODFLOW 6, regional aquifer", f"{ratio:.1f}×"))
 
     def machine(self) -> None:
         (_, folder), (_, tenth) = (
@@ -249,7 +262,7 @@ def main() -> None:
     def path(text: str) -> Path:
         return Path(text).resolve()
 
-    parts = ["real", "peers", "shapes", "elements", "machine", "harder", "ranks", "large"]
+    parts = ["real", "peers", "regional", "shapes", "elements", "machine", "harder", "ranks", "large"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=path, required=True, help="mfmfe-par, built with the hypre feature")
     parser.add_argument("--tools", type=path, required=True, help="the folder with amg_bench, triad and mf6")
