@@ -230,6 +230,30 @@ def test_lists_as_people_write_them(tmp_path):
 
 
 @needs_modflow
+@pytest.mark.parametrize(("icelltype", "iconvert"), [(1, 0), (0, 1)])
+def test_storage_and_flow_convert_apart(tmp_path, icelltype, iconvert):
+    built = Builder(tmp_path, [(50, 3, 1), (0.5, 1, 1)], npf={"icelltype": icelltype}, stepped=True)
+    mf6.ModflowGwfsto(built.model, iconvert=iconvert, ss=1e-4, sy=0.05, transient={0: True})
+    mf6.ModflowGwfwel(built.model, stress_period_data=[((0, 2, 3), -500)], auto_flow_reduce=0.9)
+    built.agrees()
+
+
+@needs_modflow
+def test_a_last_steady_period_after_unmarked_ones(tmp_path):
+    built = Builder(tmp_path, [(5, 2, 1), (1, 1, 1)], npf={"icelltype": [1, 0, 0]})
+    mf6.ModflowGwfsto(built.model, iconvert=[1, 0, 0], steady_state={1: True})
+    assert any("Period 2 is STEADY-STATE" in note for note in built.agrees().notes)
+
+
+@needs_modflow
+def test_adapted_steps(tmp_path):
+    built = Builder(tmp_path, [(20, 1, 1)])
+    mf6.ModflowGwfsto(built.model, ss=1e-4, transient={0: True})
+    built.simulation.tdis.ats.initialize(maxats=1, perioddata=[(0, 0.01, 0.001, 0.1, 2, 5)])
+    built.agrees(0.01, 0.02)
+
+
+@needs_modflow
 def test_storage_only_in_full_cells(tmp_path):
     built = Builder(tmp_path, [(50, 5, 1)], npf={"icelltype": 1})
     mf6.ModflowGwfsto(built.model, iconvert=1, ss=1e-3, sy=0.05, ss_confined_only=True, transient={0: True})

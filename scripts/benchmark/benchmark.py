@@ -98,9 +98,8 @@ class Benchmark:
         columns = math.ceil(math.sqrt(nx * ny * nz / len(regional.LAYERS)))
         own = self.ours("Regional aquifer", regional.write(folder, columns, self.options.seed))
         theirs = runs.measure([self.options.tools / "mf6/bin/mf6"], folder / "mf6")
-        # The heads above the lowest, as pressures.
-        own.answer, theirs.answer = own.answer + problem.P0, regional.last_pressures(folder)
-        own.answer, theirs.answer = own.answer - theirs.answer.min(), theirs.answer - theirs.answer.min()
+        heads = regional.last_heads(folder)
+        own.answer, theirs.answer = own.heads - heads.min(), heads - heads.min()
         ratio = self.peer("MODFLOW 6, regional aquifer", theirs, own)
         self.ratios.append(("Faster than MODFLOW 6, regional aquifer", f"{ratio:.1f}×"))
 

@@ -78,9 +78,8 @@ def write(folder: Path, columns: int, seed: int = 1) -> Path:
     return mfmfe.modflow.convert(folder / "mf6", folder / "case", overwrite=True).case
 
 
-def last_pressures(folder: Path) -> np.ndarray:
-    """MODFLOW's heads, as the program stores them."""
-    return 1000 * 9.80665 * flopy.utils.HeadFile(folder / "mf6/regional.hds").get_data().ravel()
+def last_heads(folder: Path) -> np.ndarray:
+    return flopy.utils.HeadFile(folder / "mf6/regional.hds").get_data().ravel()
 
 
 if __name__ == "__main__":

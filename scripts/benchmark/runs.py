@@ -51,6 +51,7 @@ class Measured:
     # The change in pressure over the run.
     answer: np.ndarray = field(default_factory=lambda: np.zeros(0))
     summary: dict[str, Any] = field(default_factory=dict)
+    heads: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def measure(command: list[Any], folder: Path) -> Measured:
@@ -73,6 +74,8 @@ def ours(program: Path, case: Path, *flags: str, ranks: int = 1, threads: int = 
         run.summary = json.loads((output / "summary.json").read_text())
         with h5py.File(output / "solution.vtkhdf") as file:
             run.answer = file["VTKHDF/CellData/pressure"][-run.summary["cells"] :] - problem.P0
+            if "head" in file["VTKHDF/CellData"]:
+                run.heads = file["VTKHDF/CellData/head"][-run.summary["cells"] :]
         runs.append(run)
     shutil.rmtree(output)
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]

@@ -123,7 +123,7 @@ class Aquifer:
         grid, keys = self.grid, dict[str, Any](conductivity=self._conductivity())
         storage, converts = self._storage(is_fixed) if has_storage else ({}, self.converts)
         keys |= storage
-        if self.converts.any():
+        if (converts | self.converts).any():
             keys["water_table"] = self._flag("water_table", self.converts)
         if (converts != self.converts).any():
             keys["unconfined_storage"] = self._flag("unconfined_storage", converts)
