@@ -302,7 +302,7 @@ def test_a_tilted_tensor_under_xt3d(tmp_path):
         ("m.drn", "END options", "AUXDEPTHNAME other\nEND options", "AUXDEPTHNAME"),
         ("m.sto", r"\Z", "BEGIN period 4\nSTEADY-STATE\nEND period\n", "period 4 is STEADY-STATE after"),
         ("m.hfb", r"\Z", "BEGIN period 3\nEND period\n", "HFB change in period 3"),
-        ("m.wel", "late", "lost", '"lost" is neither a number nor'),
+        ("m.wel", "late", "mislaid", "mislaid"),
         ("a.ts", r" 100\.0+", " 70", "late does not cover"),
         ("m.ghb", "2 1 5", "2 1 7", "outside the grid"),
         ("mfsim.nam", "END exchanges", "GWF6-GWF6 m.exg m n\nEND exchanges", "GWF6-GWF6"),
