@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pytest
 from conftest import BINARY, ENVIRONMENT, ROOT
 
 
@@ -14,6 +15,21 @@ def random_cases(seeds, program, kept):
 def test_three_dozen_random_cases(tmp_path):
     done = random_cases("0:36", BINARY, tmp_path)
     assert done.returncode == 0 and "0 of 36 cases failed" in done.stdout, done.stdout + done.stderr
+
+
+HARD = {
+    "68": "the level of cells behind a seal",
+    "240": "the mean of a cut-off part under gravity",
+    "491": "a well that stalls under BDF2",
+    "561": "a linear solve that single precision cannot finish",
+    "747": "a dry river bed behind a seal, under gravity",
+}
+
+
+@pytest.mark.parametrize("seed", HARD, ids=HARD.values())
+def test_a_hard_random_case(tmp_path, seed):
+    done = random_cases(seed, BINARY, tmp_path)
+    assert done.returncode == 0 and "0 of 1 cases failed" in done.stdout, done.stdout + done.stderr
 
 
 def test_an_answer_that_depends_on_the_ranks_is_found(tmp_path):

@@ -82,6 +82,12 @@ impl Reduction {
     }
 }
 
+/// The largest error, as a share of the pressures' size, that a residual could hide: behind a seal of this `contrast`,
+/// unless storage gives a lower `bound`.
+pub fn hidden_error(residual: &Residual, contrast: f64, bound: f64) -> f64 {
+    (contrast * residual.norm / residual.terms).min(bound)
+}
+
 /// What follows from the estimated error of a state whose residual is small enough.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Accuracy {

@@ -92,15 +92,17 @@ impl FloatingGroups {
         }
     }
 
-    /// Collective. Takes each group's mean out of an update.
-    pub fn keep_means(&self, comm: &Comm, pore_mass: &[f64], update: &mut [f64]) {
-        let mut means = vec![0.0; self.count()];
-        for ((&group, mass), value) in self.group_of.iter().zip(pore_mass).zip(&*update) {
-            means.get_mut(group as usize).into_iter().for_each(|mean| *mean += mass * value);
+    /// Collective. Takes each group's mean out of an update, by the change `at_rest` in each row, which moves no fluid.
+    pub fn keep_means(&self, comm: &Comm, pore_mass: &[f64], at_rest: impl Fn(usize) -> f64, update: &mut [f64]) {
+        let mut sums = vec![[0.0; 2]; self.count()];
+        for (cell, (&group, mass)) in self.group_of.iter().zip(pore_mass).enumerate() {
+            if let Some([moved, weight]) = sums.get_mut(group as usize) {
+                (*moved, *weight) = (*moved + mass * update[cell], *weight + mass * at_rest(cell));
+            }
         }
-        comm.sum_each(&mut means);
-        for (&group, value) in self.group_of.iter().zip(update) {
-            *value -= means.get(group as usize).map_or(0.0, |sum| sum / self.groups[group as usize].pore_mass);
+        comm.sum_each(sums.as_flattened_mut());
+        for (row, (&group, value)) in self.group_of.iter().zip(update).enumerate() {
+            *value -= sums.get(group as usize).map_or(0.0, |[moved, weight]| moved / weight * at_rest(row));
         }
     }
 }

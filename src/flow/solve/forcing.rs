@@ -23,6 +23,10 @@ const SUM_MARGIN: f64 = 0.3;
 /// A solve for accuracy alone aims this far below the share that the error must fall to, but at no less than this.
 const ERROR_MARGIN: f64 = 0.1;
 const TIGHTEST_REFINEMENT: f64 = 1e-5;
+/// A solve that looks for an error goes on until what is left could hide only this share of the pressures. One cycle
+/// does instead up to this hidden error, unless the solver has had trouble.
+const UNCOVERED: f64 = 1e-6;
+const SEEN_BY_ONE_CYCLE: f64 = 0.02;
 /// An exact solve aims at this share of the residual.
 const EXACT: f64 = 1e-13;
 
@@ -65,6 +69,12 @@ impl Forcing {
 
     pub fn aim_exactly(residual: &Residual) -> Goals {
         Goals { norm: EXACT * residual.norm, sum: f64::INFINITY }
+    }
+
+    /// What a solve must reach to show an error that may be as large as `hidden`. `None` if one cycle will do.
+    pub fn aim_to_uncover(residual: &Residual, hidden: f64, has_had_trouble: bool) -> Option<Goals> {
+        let is_needed = hidden > if has_had_trouble { 10.0 * UNCOVERED } else { SEEN_BY_ONE_CYCLE };
+        is_needed.then(|| Goals { norm: (UNCOVERED / hidden).max(EXACT) * residual.norm, sum: f64::INFINITY })
     }
 
     /// The same where the residual is small enough, but the error must still fall to `share` of itself.

@@ -158,6 +158,11 @@ impl Jacobian {
         })
     }
 
+    /// `v` of `rest.rs`.
+    pub fn at_rest(&self, row: usize) -> f64 {
+        self.at_rest.as_ref().map_or(1.0, |at_rest| at_rest[row])
+    }
+
     /// From the solver's unknowns to changes of `ψ`.
     fn to_changes(&self, values: &mut [f64]) {
         self.at_rest.iter().for_each(|at_rest| update(values, |row, value| *value *= at_rest[row]));

@@ -11,7 +11,7 @@ const PATIENCE: usize = 10;
 const STUCK: usize = 3;
 
 /// From this contrast between the rows, a loose solve can leave the cells behind a seal anywhere.
-pub const SEALED: f64 = 1e6;
+const SEALED: f64 = 1e6;
 /// The next iteration mends that, unless the density has changed by this share.
 const LARGE_CHANGE: f64 = 0.5;
 /// A solve that has taken so many iterations is being led astray by those cells.

@@ -31,6 +31,8 @@ const NOISE: f64 = 1e-11;
 /// The rock counts as past a well's limit by so many times the solver's tolerance. Any less, and the answer would
 /// depend on the number of ranks.
 const PAST_THE_LIMIT: f64 = 100.0;
+/// And by this share of the pressures at least, so that a tighter tolerance does not change the time scheme.
+const LEAST_PAST_THE_LIMIT: f64 = 1e-6;
 
 /// How many steps were tried again, shorter.
 #[derive(Clone, Copy, Default)]
@@ -341,7 +343,8 @@ impl<'a> Flow<'a> {
 
     /// Whether the rock is past each well's limit, by more than the solver's error.
     fn stalled_wells(&self) -> Vec<bool> {
-        let margin = PAST_THE_LIMIT * self.case.solver.tolerance * self.equations.largest_pseudo();
+        let share = (PAST_THE_LIMIT * self.case.solver.tolerance).max(LEAST_PAST_THE_LIMIT);
+        let margin = share * self.equations.largest_pseudo();
         let is_past = |well: &Well| well.limit.is_some_and(|limit| (well.pseudo - limit).abs() > margin);
         self.equations.conditions.wells.list.iter().map(|well| well.mode == Mode::Stalled && is_past(well)).collect()
     }

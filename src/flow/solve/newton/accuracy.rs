@@ -4,12 +4,11 @@ use std::time::Instant;
 
 use super::{ASSEMBLED, Newton, Solve};
 use crate::error::Result;
-use crate::flow::solve::convergence::Accuracy;
+use crate::flow::solve::convergence::{Accuracy, hidden_error};
 use crate::flow::solve::equations::Equations;
 use crate::flow::solve::failure;
 use crate::flow::solve::forcing::Forcing;
 use crate::flow::solve::jacobian::Jacobian;
-use crate::flow::solve::precision::SEALED;
 use crate::flow::solve::residual::Residual;
 use crate::kernels::sums::largest;
 use crate::linear::Precision;
@@ -20,19 +19,27 @@ const UNSEEN_ERROR: f64 = 1e-14;
 const DOUBTFUL_ERROR: f64 = 1e-4;
 
 impl Newton<'_> {
-    /// Collective. Fills `update` with about the error of the state. Where seals have already given the solver trouble,
-    /// one cycle may miss the level of what lies behind them altogether, and it takes a whole solve.
-    fn estimate_error(&mut self, equations: &Equations, solve: &Solve, residual: &Residual) {
+    /// Collective. Fills `update` with about the error of the state, which storage bounds by `bound`. One cycle may
+    /// miss the level of what lies behind a seal altogether, so where such an error could hide, it takes a solve.
+    /// Returns the error that could still be hidden if that solve fails.
+    fn estimate_error(&mut self, equations: &Equations, solve: &Solve, residual: &Residual, bound: f64) -> Result<f64> {
         let (model, jacobian) = (&equations.model, self.jacobian.as_mut().expect(ASSEMBLED));
+        let hidden = hidden_error(residual, jacobian.stiffness.contrast(&model.comm, model.mesh.owned), bound);
         let has_had_trouble = self.precision.get() == Precision::Double || jacobian.solver.has_fallen_back();
-        if has_had_trouble && jacobian.stiffness.contrast(&model.comm, model.mesh.owned) > SEALED {
-            self.solve_linear(equations, solve, Forcing::aim_exactly(residual), self.settings.max_linear_iterations);
-            return;
+        let Some(aim) = Forcing::aim_to_uncover(residual, hidden, has_had_trouble) else {
+            let start = Instant::now();
+            jacobian.estimate(&self.deficit, &mut self.update);
+            self.constrain_update(equations);
+            self.effort.linear_solve += start.elapsed().as_secs_f64();
+            return Ok(0.0);
+        };
+        let most = self.settings.max_linear_iterations;
+        let mut solved = self.solve_linear(equations, solve, aim, most);
+        if !solved.converged && self.precision.raise() {
+            self.assemble(equations, solve, true)?;
+            solved = self.solve_linear(equations, solve, aim, most);
         }
-        let start = Instant::now();
-        jacobian.estimate(&self.deficit, &mut self.update);
-        self.constrain_update(equations);
-        self.effort.linear_solve += start.elapsed().as_secs_f64();
+        Ok(if solved.converged { 0.0 } else { hidden * solved.norm / residual.norm })
     }
 
     /// Collective. Judges the error of a state whose residual is small enough.
@@ -56,8 +63,8 @@ impl Newton<'_> {
             comm.max(largest(model.mesh.owned, |cell| [changes[cell] * fluid.pressure_slope(pseudo[cell])])[0]) / scale
         };
         let last_update = size(&self.update);
-        self.estimate_error(equations, solve, residual);
-        let estimate = size(&self.update);
+        let unseen = self.estimate_error(equations, solve, residual, bound)?;
+        let estimate = size(&self.update).max(unseen);
 
         let is_last = solve.iterations >= self.settings.max_newton_iterations;
         let accuracy = match solve.error_test.judge(residual, estimate, last_update) {

@@ -10,6 +10,9 @@ use crate::kernels::sums::{largest, sum, update};
 
 /// The share of its density that a cell keeps in one iteration, at least.
 const DENSITY_KEPT: f64 = 0.1;
+/// Under gravity, the share by which a density grows on a step that may pass a switch, at most. The fluid's weight
+/// grows with it, and over a longer step that would hide the switch from the search.
+const MOST_GAIN: f64 = 1.0;
 /// An update that leaves a cell less than this share of its density heads for a vacuum.
 const EMPTYING: f64 = 0.9;
 /// The most that the logarithm of a porosity changes in one iteration. Beyond it, the tangent overshoots.
@@ -28,8 +31,12 @@ impl Newton<'_> {
         let most_loss = (1.0 - DENSITY_KEPT) / (fluid.compressibility * fluid.density);
         // The search for a switch needs the update's own direction, which limits on single cells would bend.
         let (pseudo, watched) = (equations.pseudo(), if can_switch { equations.pseudo().len() } else { 0 });
-        let [loss] = largest(watched, |row| [changes[row].min(0.0) / (most_loss * fluid.density_at(pseudo[row]))]);
-        let share = if can_switch { equations.model.comm.max(loss).max(1.0).recip() } else { 1.0 };
+        let most_gain = if fluid.gravity == [0.0; 3] { f64::INFINITY } else { MOST_GAIN };
+        let [excess] = largest(watched, |row| {
+            let (density, gain) = (fluid.density_at(pseudo[row]), fluid.compressibility * fluid.density * changes[row]);
+            [gain / if gain < 0.0 { (1.0 - DENSITY_KEPT) * density } else { most_gain * density.max(fluid.density) }]
+        });
+        let share = if can_switch { equations.model.comm.max(excess).max(1.0).recip() } else { 1.0 };
         equations.change(|row, pseudo, storage| {
             let (least, most) = (-most_loss * fluid.density_at(pseudo), MOST_PORE_CHANGE / storage.softness(row));
             let change = if share * changes[row] < least { least } else { share * changes[row] };

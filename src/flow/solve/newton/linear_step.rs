@@ -69,7 +69,7 @@ impl Newton<'_> {
             self.assemble(equations, solve, true)?;
             solved = self.solve_linear(equations, solve, aim, most);
         }
-        let is_rounded_off = !is_usable(&solved, residual) && solved.iterations < most;
+        let is_rounded_off = !is_usable(&solved, residual);
         let is_doubtful = solve.error_test.is_struggling() || self.needs_exact_solve(equations, solve);
         let is_raised = (is_rounded_off || is_doubtful) && self.precision.raise();
         if is_raised {
@@ -120,7 +120,8 @@ impl Newton<'_> {
     pub(super) fn constrain_update(&mut self, equations: &Equations) {
         equations.conditions.exchanges.fixed().for_each(|(cell, _)| self.update[cell] = 0.0);
         if let Some(groups) = &equations.floating.found {
-            groups.keep_means(&equations.model.comm, &equations.model.storage.pore_mass, &mut self.update);
+            let at_rest = |row: usize| self.jacobian.as_ref().map_or(1.0, |jacobian| jacobian.at_rest(row));
+            groups.keep_means(&equations.model.comm, &equations.model.storage.pore_mass, at_rest, &mut self.update);
         }
     }
 }
