@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::array::{ArrayRequest, Layout};
 use super::array::{npy, plain};
-use super::mesh::{self, Wanted};
+use super::mesh::Wanted;
 use super::stream::deal::Streams;
 use super::stream::source::Source;
-use super::{eclipse, raster};
+use super::{eclipse, raster, read_mesh};
 use crate::error::Result;
 
 const CELLS: u64 = 6;
@@ -52,7 +52,7 @@ fn check(layout: Layout, streams: &Streams) {
 pub fn mesh_file(bytes: &[u8]) {
     if let Ok(source) = Source::memory(bytes) {
         for wanted in [Wanted::Mesh, Wanted::Array(Some("k"))] {
-            drop(mesh::parse(&source, wanted, 2e8, &mut Streams::new(None)));
+            drop(read_mesh::parse(&source, wanted, 2e8, &mut Streams::new(None)));
         }
     }
 }
