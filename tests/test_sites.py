@@ -191,8 +191,11 @@ def test_running_out_of_memory_gives_one_line(tmp_path):
     while enough - too_little > 4:
         middle = (too_little + enough) // 2
         too_little, enough = (middle, enough) if within(middle, "check", CASE).returncode else (too_little, middle)
-    for more in (4, 12, 20):
-        done = within(enough + more, "case.toml", "--threads", 1)
+    # MPICH's UCX loads more where it has room for more, so it cannot start within some higher limits.
+    limits = [enough + more for more in range(4, 44, 4) if not within(enough + more, "check", CASE).returncode]
+    assert len(limits) >= 2
+    for limit in limits[:6:2]:
+        done = within(limit, "case.toml", "--threads", 1)
         assert done.returncode == 1 and done.stderr.startswith("error: out of memory"), done.stderr
         assert done.stderr.count("\n") == 1
 
