@@ -13,8 +13,10 @@ use crate::parallel::{Comm, Route};
 
 /// Up to so many parts are made at once.
 const MOST_PARTS: usize = 256;
-/// Blocks between planes are taken if they cut no more than this times what METIS's parts do.
+/// Blocks between planes are taken if they cut no more than this times what METIS's parts do, for they have fewer
+/// neighbours. Up to so many parts, no part has many, and the cut alone decides.
 const BLOCKS_ALLOWANCE: f64 = 1.15;
+const FEW_PARTS: usize = 8;
 
 /// Collective. A part for each node of the root's `graph`, by way of about `√count` groups of parts.
 fn in_two_levels(comm: &Comm, graph: Option<&Graph>, count: usize) -> Vec<u32> {
@@ -74,7 +76,8 @@ pub fn divide(
             let places: Vec<_> =
                 (0..).zip(&index).filter(|(_, node)| node.is_some()).map(|(at, _)| unravel(at, counts)).collect();
             let blocks = graph.cut_by_planes(&places, comm.size());
-            if graph.cut(&blocks) as f64 <= BLOCKS_ALLOWANCE * graph.cut(&parts) as f64 {
+            let allowance = if comm.size() > FEW_PARTS { BLOCKS_ALLOWANCE } else { 1.0 };
+            if graph.cut(&blocks) as f64 <= allowance * graph.cut(&parts) as f64 {
                 parts = blocks;
             }
         }
