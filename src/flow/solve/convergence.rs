@@ -26,8 +26,8 @@ const FRUITLESS_AT_ROUND_OFF: usize = 3;
 const FRUITLESS: usize = 12;
 
 /// The bound on a step's error may be this many times the goal, if the error was last found so far below that bound,
-const MOST_SLACK: f64 = 16.0;
-/// and for so many steps after that.
+const MOST_SLACK: f64 = 64.0;
+/// and for so many steps after that. At the default tolerance, the bound itself is then still below 1e-4.
 const TRUSTED_STEPS: usize = 9;
 
 /// What a residual must come down to.
