@@ -83,7 +83,7 @@ fn what_contradicts_the_case_or_is_not_known_is_refused() {
         ("date,q_gpm", "unit = 'L/s'", "the header says"),
         ("date,q\n,RB/DAY", "unit = 'bbl/day'", "in the reservoir"),
         ("date,q (Mgal/d)", "unit = 'gal/day'", "prefix"),
-        ("date,q (k gal/day)", "", "k gal/day"),
+        ("date,q (k gal/day)", "", "unknown unit `k`"),
         ("date,q in kilo gal/day", "", "apart from its unit"),
         ("date,q (Nm3/h)", "unit = 'm3/h'", "gas"),
         ("date,q (MT/day)", "", "several meanings"),
