@@ -72,7 +72,8 @@ class Grid:
         """From FloPy's layer, row and column, or layer and cell, to `input_cell`."""
         shape = (self.shape[0], *self.plan.shape)
         try:
-            return np.ravel_multi_index(tuple(np.array(list(identifiers), int).reshape(-1, len(shape)).T), shape)
+            indices = np.array(list(identifiers), int).reshape(-1, len(shape))
+            return np.asarray(np.ravel_multi_index(tuple(indices.T), shape))
         except (ValueError, TypeError):
             raise package.error(f"a cell lies outside the grid, whose size is {shape}") from None
 
