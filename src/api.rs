@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::formats::hdf5;
 use crate::output::{Stored, Summary};
-use crate::simulation::{self, Options};
+use crate::simulation::{self, History, Options};
 use crate::{case, parallel};
 
 /// MPI, running. Dropping it ends MPI, which cannot start again in this process.
@@ -68,9 +68,32 @@ impl Case {
         case::Case::parse(text, path.as_ref(), &owned(overrides)).map(Self)
     }
 
+    /// The same case with more overrides.
+    pub fn with(&self, overrides: &[&str]) -> Result<Self> {
+        self.0.with(&owned(overrides)).map(Self)
+    }
+
     /// Collective. Runs the case. Every rank gets the same summary, or the same error.
     pub fn run(&self, ranks: &Communicator, options: &Options) -> Result<Summary> {
         simulation::run(&ranks.0, &self.0, options)
+    }
+}
+
+/// A mesh that has been built and divided among a group of ranks, for any number of runs.
+pub struct Model<'mpi>(simulation::Model, std::marker::PhantomData<&'mpi Mpi>);
+
+impl<'mpi> Model<'mpi> {
+    /// Collective. Builds the mesh of a case.
+    pub fn new(ranks: &Communicator<'mpi>, case: &Case) -> Result<Self> {
+        simulation::Model::new(&ranks.0, &case.0).map(|model| Self(model, ranks.1))
+    }
+
+    /// Collective. Runs a case with any rock, fluid and conditions, and writes nothing. Every rank gets the same history.
+    ///
+    /// The files that `[mesh]` names are not read again. If that section has changed, or if the rock leaves cells out,
+    /// the mesh is built anew.
+    pub fn run(&mut self, case: &Case) -> Result<History> {
+        self.0.run(&case.0)
     }
 }
 

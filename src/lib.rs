@@ -57,9 +57,9 @@ pub mod program {
 
 mod api;
 
-pub use api::{Case, Communicator, Mpi, Solution};
+pub use api::{Case, Communicator, Model, Mpi, Solution};
 #[doc(hidden)]
 pub use cli::main;
 pub use error::{Error, ErrorKind};
 pub use output::{Item, ItemKind, Norms, Seconds, Spread, Status, Summary, Traffic};
-pub use simulation::Options;
+pub use simulation::{History, Options};

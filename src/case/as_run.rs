@@ -10,25 +10,34 @@ use super::tree::{Node, Value, resolve};
 impl Case {
     /// The case file with its overrides, and with paths that hold from the folder `output`.
     pub fn as_run(&self, output: &Path) -> String {
-        let output = real_path(output);
-        let relocate = |written: &str| relative(&resolve(&self.path, written), &output).to_string_lossy().into_owned();
-        let mut document = DocumentMut::new();
-        let Value::Table(entries) = &self.document.value else { return String::new() };
-        for (key, node) in entries {
-            let section = |node: &Node| match to_toml(node, "", &relocate) {
-                toml_edit::Value::InlineTable(table) => Some(table.into_table()),
-                _ => None,
-            };
-            document[key] = match (&node.value, section(node)) {
-                (_, Some(table)) => Item::Table(table),
-                (Value::List(nodes), _) => {
-                    Item::ArrayOfTables(nodes.iter().filter_map(section).collect::<ArrayOfTables>())
-                }
-                _ => Item::Value(to_toml(node, key, &relocate)),
-            };
-        }
-        document.to_string().trim_start().to_owned()
+        text(&self.document, &self.path, output)
     }
+
+    /// A text that is the same for two cases if their `[mesh]` is.
+    pub fn mesh_text(&self) -> String {
+        let relocate = |written: &str| resolve(&self.path, written).to_string_lossy().into_owned();
+        self.document.get("mesh").map_or(String::new(), |mesh| to_toml(mesh, "", &relocate).to_string())
+    }
+}
+
+/// The keys of the case file at `path`.
+pub(super) fn text(keys: &Node, path: &Path, output: &Path) -> String {
+    let output = real_path(output);
+    let relocate = |written: &str| relative(&resolve(path, written), &output).to_string_lossy().into_owned();
+    let mut document = DocumentMut::new();
+    let Value::Table(entries) = &keys.value else { return String::new() };
+    for (key, node) in entries {
+        let section = |node: &Node| match to_toml(node, "", &relocate) {
+            toml_edit::Value::InlineTable(table) => Some(table.into_table()),
+            _ => None,
+        };
+        document[key] = match (&node.value, section(node)) {
+            (_, Some(table)) => Item::Table(table),
+            (Value::List(nodes), _) => Item::ArrayOfTables(nodes.iter().filter_map(section).collect::<ArrayOfTables>()),
+            _ => Item::Value(to_toml(node, key, &relocate)),
+        };
+    }
+    document.to_string().trim_start().to_owned()
 }
 
 fn to_toml(node: &Node, key: &str, relocate: &dyn Fn(&str) -> String) -> toml_edit::Value {

@@ -134,6 +134,12 @@ pub enum TextColumn {
 }
 
 impl ColumnSource {
+    /// Whether the two have the same numbers.
+    pub fn is_same(&self, other: &Self) -> bool {
+        (&self.kind, self.may_be_tensor, self.by_position, self.eclipse_factor, &self.measure)
+            == (&other.kind, other.may_be_tensor, other.by_position, other.eclipse_factor, &other.measure)
+    }
+
     /// What the array measures and its `unit`, if it is a whole field.
     fn unscaled(&self) -> Option<(Quantity, Option<Unit>)> {
         let Expected { quantities, unit, scale: Scale::None, .. } = self.measure.as_ref()? else { return None };

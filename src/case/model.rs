@@ -104,6 +104,10 @@ impl Case {
         self.rock.water_table.is_some() || self.regions.iter().any(|region| region.rock.water_table.is_some())
     }
 
+    pub fn adapts_steps(&self) -> bool {
+        matches!(&self.time, Time::Transient(stepping) if stepping.tolerance.is_some())
+    }
+
     /// All that can be observed, by name: the probes, and then the wells.
     pub fn gauges(&self) -> impl Iterator<Item = (&str, Option<&Observations>)> {
         let probes = self.probes.iter().map(|probe| (probe.name.as_str(), probe.observations.as_ref()));
@@ -551,6 +555,8 @@ pub struct Probe {
 pub struct Observations {
     pub times: Vec<f64>,
     pub values: Vec<f64>,
+    /// What a fit multiplies each residual by.
+    pub weights: Vec<f64>,
     pub measured: Measured,
     /// The values are changes since time 0. A file of drawdowns has been negated, so a fall is negative.
     pub are_changes: bool,

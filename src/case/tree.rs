@@ -20,6 +20,8 @@ pub enum Place {
     Line(usize),
     /// A `--set`.
     Override,
+    /// A parameter's value, while the reader is asked what it makes of it.
+    Watched,
 }
 
 #[derive(Clone, Debug)]
@@ -70,6 +72,15 @@ impl Node {
     /// Whether this, as the value of `key`, names a file.
     pub fn is_path(&self, key: &str) -> bool {
         matches!((key, &self.value), ("file" | "table" | "list" | "observations", Value::Text(_)))
+    }
+
+    pub fn whole(&self) -> Option<u64> {
+        match &self.value {
+            Value::Integer(value) => u64::try_from(*value).ok(),
+            Value::Float(value) if value.fract() == 0.0 && (0.0..1e15).contains(value) => Some(*value as u64),
+            Value::Text(text) => text.trim().parse().ok(),
+            _ => None,
+        }
     }
 
     /// The `name` of an entry such as a well.

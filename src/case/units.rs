@@ -82,6 +82,12 @@ impl Quantity {
         Unit::new(1.0, self.dimension).spelt(name.unwrap_or(""))
     }
 
+    /// The SI unit of the same kind as `unit`: that of a volume, for a flow that is given as one.
+    pub fn si_unit_like(&self, unit: &Unit) -> Unit {
+        let of_volumes = ["m3/s", "m/s", "1/s"].into_iter().filter_map(any_unit);
+        of_volumes.chain([self.si_unit()]).find(|own| own.dimension == unit.dimension).unwrap_or(self.si_unit())
+    }
+
     pub fn accepts(&self, unit: &Unit) -> bool {
         let [mass, length, time] = self.dimension;
         unit.dimension == self.dimension || (self.is_flow && unit.dimension == [mass - 1, length + 3, time])
@@ -114,7 +120,7 @@ impl std::fmt::Display for Unit {
 }
 
 impl Unit {
-    const ONE: Self = Self::new(1.0, ONE);
+    pub const ONE: Self = Self::new(1.0, ONE);
 
     const fn new(factor: f64, dimension: Dimension) -> Self {
         Self { factor, dimension, spelling: [0; limits::UNIT_LENGTH] }

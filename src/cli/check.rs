@@ -1,6 +1,6 @@
 //! `check`: validates a case and describes it.
 
-use super::CaseArguments;
+use super::{CaseArguments, OneMember};
 use crate::error::Result;
 use crate::parallel::Comm;
 use crate::simulation::check;
@@ -9,6 +9,8 @@ use crate::simulation::check;
 pub struct Arguments {
     #[command(flatten)]
     case: CaseArguments,
+    #[command(flatten)]
+    member: OneMember,
     /// Print nothing but errors
     #[arg(short, long)]
     quiet: bool,
@@ -16,5 +18,5 @@ pub struct Arguments {
 
 /// Collective.
 pub fn run(comm: &Comm, arguments: Arguments) -> Result<()> {
-    check(comm, &arguments.case.load(comm)?, !arguments.quiet)
+    check(comm, &arguments.member.load(comm, &arguments.case)?, !arguments.quiet)
 }

@@ -6,7 +6,7 @@ use crate::case::suggestion;
 use crate::error::{Error, Result};
 
 /// A name, what it shows, and the case.
-const EXAMPLES: [(&str, &str, &str); 6] = [
+const EXAMPLES: [(&str, &str, &str); 8] = [
     (
         "five-spot",
         "the paper's quarter five-spot, with a full tensor",
@@ -32,6 +32,12 @@ const EXAMPLES: [(&str, &str, &str); 6] = [
         "wells across the faults of a model that an Eclipse deck gives",
         include_str!("../../cases/faulted.toml"),
     ),
+    (
+        "ensemble",
+        "a well beside a river, in random rock with uncertain recharge, for `ensemble`",
+        include_str!("../../cases/ensemble.toml"),
+    ),
+    ("fit", "a pumping test with two piezometers, for `fit`", include_str!("../../cases/fit.toml")),
     (
         "manufactured",
         "an exact solution on random quadrilaterals, for `converge`",

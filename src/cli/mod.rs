@@ -4,7 +4,10 @@ mod check;
 mod compare;
 mod completions;
 mod converge;
+mod ensemble;
 mod example;
+mod fit;
+mod job;
 mod report;
 mod run;
 mod scale;
@@ -17,7 +20,7 @@ use std::time::Instant;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use crate::case::{Case, suggestion};
+use crate::case::{Case, Member, Template, suggestion};
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::hdf5;
 use crate::kernels::simd;
@@ -49,6 +52,10 @@ struct Line {
 enum Command {
     /// Validate a case and describe it; solve nothing
     Check(check::Arguments),
+    /// Run many random members of a case, into their statistics
+    Ensemble(ensemble::Arguments),
+    /// Find the values of [[parameter]] that match the observations best
+    Fit(fit::Arguments),
     /// Errors against [exact], and their rates under refinement
     Converge(converge::Arguments),
     /// Run a case on several numbers of ranks: a scaling study, into scale.csv
@@ -78,6 +85,27 @@ impl CaseArguments {
     /// Collective.
     fn load(&self, comm: &Comm) -> Result<Case> {
         comm.agree(Case::load(&self.path, &self.overrides))
+    }
+}
+
+/// A member of an ensemble, in the place of the case as it is written.
+#[derive(clap::Args)]
+struct OneMember {
+    /// Take the seeds, parameters and files of this member of an ensemble
+    #[arg(long, value_name = "N")]
+    member: Option<u64>,
+    /// The --seed of that ensemble [default: 0]
+    #[arg(long, value_name = "N", requires = "member")]
+    seed: Option<u64>,
+}
+
+impl OneMember {
+    /// Collective.
+    fn load(&self, comm: &Comm, case: &CaseArguments) -> Result<Case> {
+        let Some(number) = self.member else { return case.load(comm) };
+        let member = Member { seed: self.seed.unwrap_or(0), number };
+        let template = Template::load(&case.path, &case.overrides);
+        comm.agree(template.and_then(|template| template.case_of(member, &template.parameters(member)?)))
     }
 }
 
@@ -165,6 +193,8 @@ pub fn main() -> ExitCode {
         }
         Ok(Line { command: Some(command), .. }) => match command {
             Command::Check(arguments) => together(|comm| check::run(comm, arguments)),
+            Command::Ensemble(arguments) => ensemble::run(arguments, began),
+            Command::Fit(arguments) => fit::run(arguments, began),
             Command::Converge(arguments) => together(|comm| converge::run(comm, arguments)),
             Command::Scale(arguments) => alone(|| scale::run(arguments)),
             // No process skips these. They are harmless to repeat, and a rank's number may only be inherited.

@@ -13,6 +13,7 @@ mod solve;
 mod time;
 mod wells;
 
+pub use measure::misfit::Misfit;
 pub use model::deck::DeckRock;
 pub use model::outlines::Outline;
 pub use model::rock::{BARRIER, Inactive, Legend, Properties, Rocks};
@@ -20,4 +21,5 @@ pub use model::select::describe_group;
 pub use readings::{Contents, FaceFluxes};
 pub use setup::choose_scheme;
 pub use time::checkpoint::{Arrays, Saved};
+pub use time::clock::{Landing, common_landings};
 pub use time::stepper::Flow;

@@ -14,7 +14,12 @@ pub struct Slabs {
 
 impl Slabs {
     pub fn new(comm: &Comm, total: u64) -> Self {
-        Self { total, each: total.div_ceil(comm.size() as u64).max(1), rank: comm.rank() }
+        Self { rank: comm.rank(), ..Self::among(comm.size(), total) }
+    }
+
+    /// Those of another group, as its first rank sees them.
+    pub fn among(ranks: usize, total: u64) -> Self {
+        Self { total, each: total.div_ceil(ranks as u64).max(1), rank: 0 }
     }
 
     pub fn total(&self) -> u64 {

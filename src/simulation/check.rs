@@ -152,7 +152,7 @@ fn describe_flow(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, flow: &Fl
 pub fn check(comm: &Comm, case: &Case, verbose: bool) -> Result<()> {
     let mut log = Log::new(verbose && comm.is_root());
     start_threads(comm, None)?;
-    let domain = Domain::new(comm, case)?;
+    let (parameters, domain) = (comm.agree(case.parameters())?, Domain::new(comm, case)?);
     describe::before_set_up(&mut log, case);
     let SetUp { rocks, scheme, properties, flow, record, notes } = SetUp::new(&domain, case, Instant::now())?;
 
@@ -160,6 +160,7 @@ pub fn check(comm: &Comm, case: &Case, verbose: bool) -> Result<()> {
     describe_mesh(comm, &mut log, case, &domain.mesh, &domain.legend, scheme);
     describe_rock(comm, &mut log, case, &domain.mesh, &rocks, &properties);
     describe_flow(comm, &mut log, case, &domain.mesh, &flow);
+    describe::parameters(&mut log, &parameters);
     warnings::print(&mut log, &warnings::gather(&domain, &flow));
     log.line(format_args!("{} is valid.", case.path.display()));
     Ok(())

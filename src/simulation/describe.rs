@@ -6,7 +6,7 @@ use super::log::Log;
 use super::record::Record;
 use super::warnings;
 use super::words::{amount, bytes, counted, duration, grouped, moment};
-use crate::case::{self, Case, DisplayUnit, Quadrature, Time};
+use crate::case::{self, Case, DisplayUnit, Parameter, Quadrature, Time};
 use crate::flow::{BARRIER, Flow, Properties};
 use crate::mfmfe::FluxScheme;
 use crate::output::chart::number;
@@ -130,6 +130,14 @@ pub fn opening(log: &mut Log, case: &Case, summary: &Summary, scheme: FluxScheme
         }
     }
     notes.iter().for_each(|note| log.item("note", format_args!("{note}")));
+}
+
+pub fn parameters(log: &mut Log, parameters: &[Parameter]) {
+    for parameter in parameters {
+        let [low, high] = parameter.range.map(|end| amount(end, &parameter.display_unit(), 6));
+        let how = if parameter.is_logarithmic { ", in its logarithm" } else { "" };
+        log.item("parameter", format_args!("{}: from {low} to {high}{how}", parameter.key));
+    }
 }
 
 pub fn resuming(log: &mut Log, case: &Case, record: &Record, flow: &Flow, lacks_earlier: bool) {

@@ -11,7 +11,7 @@ use crate::transport::{Allocation, Direction, Link, Network, Shares, Tracing};
 const TRACED: &str = "the fluid is traced for such a field";
 
 /// What the files call a field.
-fn name(field: &OutputField) -> &'static str {
+pub fn name(field: &OutputField) -> &'static str {
     match field {
         OutputField::Pressure => "pressure",
         OutputField::Velocity => "velocity",
@@ -27,6 +27,16 @@ fn name(field: &OutputField) -> &'static str {
 /// Those of the case's fields.
 pub fn names(case: &Case) -> Vec<&'static str> {
     case.output.fields.iter().map(name).collect()
+}
+
+/// The pressure or the head of each owned cell.
+pub fn levels(case: &Case, mesh: &Mesh, flow: &Flow, field: OutputField) -> Vec<f64> {
+    let (datum, pressures) = (flow.datum(), flow.pressures());
+    let level = |cell: usize| Level::new(case, mesh.dimension, datum + pressures[cell], || mesh.centre(cell));
+    match field {
+        OutputField::Head => tabulate(mesh.owned, |cell| level(cell).head.unwrap_or_default()),
+        _ => tabulate(mesh.owned, |cell| level(cell).pressure),
+    }
 }
 
 pub struct Fields {
@@ -60,16 +70,14 @@ impl Fields {
             tracing = traces.then(move || network(comm, mesh, flow, &fluxes)).map(Tracing::new);
         }
 
-        let (datum, pressures, mut allocations) = (flow.datum(), flow.pressures(), None);
-        let level = |cell: usize| Level::new(case, mesh.dimension, datum + pressures[cell], || mesh.centre(cell));
+        let mut allocations = None;
         let of_field = |&field: &OutputField| {
             let is_forward = matches!(field, OutputField::Age | OutputField::Origin);
             let direction = if is_forward { Direction::Forward } else { Direction::Backward };
             let of_cells = match field {
                 OutputField::Flux => return std::mem::take(&mut of_faces),
                 OutputField::Velocity => return order.into_slab(comm, flow.velocities().into_flattened(), 3),
-                OutputField::Pressure => tabulate(mesh.owned, |cell| level(cell).pressure),
-                OutputField::Head => tabulate(mesh.owned, |cell| level(cell).head.unwrap_or_default()),
+                OutputField::Pressure | OutputField::Head => levels(case, mesh, flow, field),
                 OutputField::Age | OutputField::TimeToExit => {
                     tracing.as_mut().expect(TRACED).travel_times(direction, &flow.pore_masses())
                 }

@@ -82,6 +82,11 @@ impl Log {
         self.shown = (Instant::now(), share);
     }
 
+    /// The same for work that has few stages, each of which gets a line in a job's log.
+    pub fn stage(&mut self, share: f64, text: String) {
+        if self.on_terminal { self.progress(share, || printable(&text)) } else { self.line(format_args!("  {text}")) }
+    }
+
     pub fn end_progress(&mut self) {
         if let Some(bar) = self.bar.take() {
             bar.abandon();

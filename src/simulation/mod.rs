@@ -9,11 +9,13 @@ mod fields;
 mod groups;
 mod history;
 mod log;
+mod model;
 mod observer;
 mod options;
 mod record;
 mod run;
 mod setup;
+mod solution;
 mod stops;
 mod studies;
 #[cfg(test)]
@@ -23,7 +25,10 @@ mod words;
 
 pub use check::check;
 pub use log::printable;
+pub use model::{History, Model};
 pub use options::Options;
 pub use run::run;
 pub use studies::converge::{Halving, Study, converge};
+pub use studies::ensemble::{Request, ensemble};
+pub use studies::fit::fit;
 pub use words::{counted, grouped};

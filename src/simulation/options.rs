@@ -27,3 +27,10 @@ pub struct Options {
     /// When the job began, if that was before this call.
     pub(crate) began: Option<Instant>,
 }
+
+impl Options {
+    /// For one of the runs of a study, which heeds the job's stops and shows nothing itself.
+    pub(crate) fn in_memory(&self) -> Self {
+        Self { output: None, restart: false, verbose: false, ..self.clone() }
+    }
+}

@@ -1,4 +1,4 @@
-use super::domain::Domain;
+use super::domain::{Change, Domain};
 use super::observer::InMemory;
 use super::options::Options;
 use super::run::run_on;
@@ -25,7 +25,7 @@ fn two_rocks_run_on_one_domain_and_give_their_series_resistances() {
         let mut domain = Domain::new(comm, &uniform).unwrap();
         for (case, rate, first_permeability) in [(&uniform, 3.0, 3.0), (&layered, 1.6, 1.0), (&uniform, 3.0, 3.0)] {
             let mut results = InMemory::default();
-            domain.set_fields(case).unwrap();
+            assert!(domain.adapt(case, Change::Any).unwrap().is_none());
             run_on(&domain, case, &Options::default(), &mut results).unwrap();
             let column = results.columns.iter().position(|name| name == "in.rate").unwrap();
             assert!((results.rows[0][column] - rate).abs() < 1e-8);
@@ -36,6 +36,8 @@ fn two_rocks_run_on_one_domain_and_give_their_series_resistances() {
             }
         }
         let holed = bar(folder.path(), "porosity = '0.2 * (x > 1)'\npermeability = 3");
-        assert!(domain.set_fields(&holed).unwrap_err().to_string().contains("leaves out cell 0"));
+        let mut smaller = domain.adapt(&holed, Change::Any).unwrap().unwrap();
+        let whole = smaller.adapt(&uniform, Change::Any).unwrap().unwrap();
+        assert_eq!([smaller, whole].map(|own| own.mesh.total_cells), [40, 48]);
     });
 }

@@ -8,7 +8,7 @@ use crate::flow::Flow;
 
 /// Those of building the domain, and then those of the flow so far.
 pub fn gather(domain: &Domain, flow: &Flow) -> Vec<String> {
-    domain.warnings.iter().cloned().chain(flow.warnings()).collect()
+    domain.of_files.iter().chain(&domain.warnings).cloned().chain(flow.warnings()).collect()
 }
 
 pub fn print(log: &mut Log, warnings: &[String]) {

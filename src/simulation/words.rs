@@ -32,7 +32,7 @@ pub fn duration(seconds: f64) -> String {
 
 /// A value in SI, in another unit.
 pub fn amount(value: f64, unit: &DisplayUnit, digits: usize) -> String {
-    format!("{} {}", number(value / unit.size, digits), unit.name)
+    format!("{} {}", number(value / unit.size, digits), unit.name).trim_end().into()
 }
 
 /// A time of the run.

@@ -70,12 +70,17 @@ fn cosine(fraction: f32) -> f32 {
 }
 
 /// SplitMix64 (Steele, Lea and Flood), written out because a seed must give the same field in every release.
-fn uniform(state: &mut u64) -> f64 {
+pub(super) fn random_bits(state: &mut u64) -> u64 {
     *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let mut bits = *state;
     bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    ((bits ^ (bits >> 31)) >> 11) as f64 / (1u64 << 53) as f64
+    bits ^ (bits >> 31)
+}
+
+/// From 0 to 1.
+pub(super) fn uniform(state: &mut u64) -> f64 {
+    (random_bits(state) >> 11) as f64 / (1u64 << 53) as f64
 }
 
 /// The share of the spectrum beyond each of many values of `ln q`.

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::keys::{self, Keys};
-use super::used_units::UsedUnits;
+use super::used_units::{UsedUnits, Watched};
 use crate::case::text::{self, quoted};
 use crate::case::tree::{Node, Place, Value};
 use crate::case::units::Unit;
@@ -33,6 +33,19 @@ impl<'a> Entry<'a> {
         unit
     }
 
+    /// Notes how the value was read, if it is a parameter's.
+    pub fn shows(&self, number: impl FnOnce(Option<Watched>) -> Option<Watched>) {
+        if matches!(self.node.place, Place::Watched) {
+            self.used.watched.set(number(self.used.watched.get()));
+        }
+    }
+
+    /// The number's `own` unit, or else one that a key `beside` it gives.
+    pub fn unit_or(&self, own: Option<Unit>, beside: Option<Unit>) -> Option<Unit> {
+        self.shows(|number| Some(Watched { unit: own.or(beside), ..number? }));
+        own.or(beside)
+    }
+
     pub fn value(&self) -> &'a Value {
         &self.node.value
     }
@@ -44,6 +57,7 @@ impl<'a> Entry<'a> {
             Place::File => format!("{file}: {key}"),
             Place::Line(line) => format!("{file}:{line}: {key}"),
             Place::Override => format!("--set {key}"),
+            Place::Watched => key.to_string(),
         })
     }
 
@@ -104,13 +118,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn whole(&self, range: RangeInclusive<u64>) -> Result<u64> {
-        let value = match self.value() {
-            Value::Integer(value) => u64::try_from(*value).ok(),
-            Value::Float(value) if value.fract() == 0.0 && (0.0..1e15).contains(value) => Some(*value as u64),
-            Value::Text(text) => text.trim().parse().ok(),
-            _ => None,
-        };
-        value.filter(|value| range.contains(value)).ok_or_else(|| match range.into_inner() {
+        self.node.whole().filter(|value| range.contains(value)).ok_or_else(|| match range.into_inner() {
             (least, u64::MAX) => self.expected(format!("a whole number of at least {least}")),
             (least, most) => self.expected(format!("a whole number from {least} to {most}")),
         })

@@ -173,7 +173,7 @@ impl Reader {
         if matches!(source, FieldSource::Constant(value) if value.abs() >= marks::HUGE) {
             self.warn(entry, "this is read as a value, but may be another program's mark for none; leave such cells out with mesh.active");
         }
-        let unit = unit.or(measure.unit);
+        let unit = entry.unit_or(unit, measure.unit);
         let factor = self.factor(unit, measure, matches!(source, FieldSource::Constant(0.0)), entry)?;
         let field = Field { origin: entry.origin(), source, factor, scale: None };
         Ok(Measured { field, has_dimension: has_dimension(unit) })
@@ -185,7 +185,7 @@ impl Reader {
         let (median, unit) = match median {
             Some(entry) => {
                 let (value, unit) = entry.constant(&measure.quantities())?;
-                (Range::Positive.check(value, &entry)?, unit.or(measure.unit))
+                (Range::Positive.check(value, &entry)?, entry.unit_or(unit, measure.unit))
             }
             None => (1.0, measure.unit),
         };
@@ -244,11 +244,7 @@ impl Reader {
 
     pub(super) fn per_cell(&mut self, column: ColumnSource, factor: f64, unit: Option<Unit>) -> Measured {
         let origin = column.origin.clone();
-        let is_same = |old: &ColumnSource| {
-            (&old.kind, old.may_be_tensor, old.by_position, old.eclipse_factor, &old.measure)
-                == (&column.kind, column.may_be_tensor, column.by_position, column.eclipse_factor, &column.measure)
-        };
-        let id = self.columns.iter().position(is_same).unwrap_or_else(|| {
+        let id = self.columns.iter().position(|old| old.is_same(&column)).unwrap_or_else(|| {
             self.columns.push(column);
             self.columns.len() - 1
         });

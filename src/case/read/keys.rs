@@ -5,11 +5,26 @@ use crate::case::text::{nearest, suggestion};
 pub type Keys = &'static [&'static str];
 
 pub const TOP: Keys = &[
-    "title", "mesh", "fluid", "rock", "region", "barrier", "initial", "boundary", "source", "well", "probe", "zone",
-    "time", "solver", "output", "exact",
+    "title",
+    "mesh",
+    "fluid",
+    "rock",
+    "region",
+    "barrier",
+    "initial",
+    "boundary",
+    "source",
+    "well",
+    "probe",
+    "zone",
+    "parameter",
+    "time",
+    "solver",
+    "output",
+    "exact",
 ];
 /// The sections that may be given many times.
-pub const LISTS: Keys = &["region", "barrier", "boundary", "source", "well", "probe", "zone"];
+pub const LISTS: Keys = &["region", "barrier", "boundary", "source", "well", "probe", "zone", "parameter"];
 
 pub const MESH: Keys = &[
     "cells",
@@ -113,7 +128,20 @@ pub const WELL: Keys = &[
 ];
 pub const PROBE: Keys = &["name", "at", "observations"];
 pub const ZONE: Keys = &["name", "on", "where"];
-pub const OBSERVATIONS: Keys = &["file", "column", "time_column", "time_unit", "select", "unit", "kind", "duplicates"];
+pub const PARAMETER: Keys = &["key", "range", "log"];
+pub const OBSERVATIONS: Keys = &[
+    "file",
+    "table",
+    "column",
+    "time_column",
+    "time_unit",
+    "select",
+    "unit",
+    "kind",
+    "duplicates",
+    "weight",
+    "weight_column",
+];
 pub const TIME: Keys =
     &["end", "step", "start", "steady", "stop_when_steady", "periods", "scheme", "tolerance", "max_step"];
 pub const SOLVER: Keys =
@@ -142,7 +170,7 @@ pub const FIELD: Keys = &[
 ];
 pub const LOGNORMAL: Keys = &["median", "variance", "range", "smoothness", "seed"];
 
-pub const SECTIONS: [(&str, Keys); 15] = [
+pub const SECTIONS: [(&str, Keys); 16] = [
     ("[mesh]", MESH),
     ("[fluid]", FLUID),
     ("[rock]", ROCK),
@@ -154,6 +182,7 @@ pub const SECTIONS: [(&str, Keys); 15] = [
     ("[[well]]", WELL),
     ("[[probe]]", PROBE),
     ("[[zone]]", ZONE),
+    ("[[parameter]]", PARAMETER),
     ("[time]", TIME),
     ("[solver]", SOLVER),
     ("[output]", OUTPUT),

@@ -8,7 +8,9 @@ mod entry;
 mod fields;
 pub(super) mod keys;
 mod mesh;
+mod observations;
 pub mod overrides;
+mod parameters;
 mod rock;
 mod run;
 mod series;
@@ -30,23 +32,49 @@ use super::{Axes, Case, ColumnSource, DimensionNeed, MeshSource, Note, Origin, t
 use crate::error::{Error, Result};
 use crate::formats::deck::GridSize;
 use entry::{Entry, Section};
+pub use parameters::{Given, parameters};
+use used_units::UsedUnits;
+pub use used_units::Watched;
 
 impl Case {
     /// Reads a case file. Each override is the argument of a `--set`.
     pub fn load(path: &Path, overrides: &[String]) -> Result<Case> {
-        text::check_file(path).map_err(Error::input)?;
-        Self::parse(&text::read_small_file(path).map_err(Error::input)?, path, overrides)
+        case(document(path, overrides)?, path)
     }
 
     /// Reads the text of a case. `path` names it, and the files that it names are relative to it.
     pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Result<Case> {
-        read(Node::parse(&text::normalise(text), &path.display().to_string())?, path, overrides)
+        case(document_in(text, path, overrides)?, path)
     }
 
     /// The same case with more overrides.
     pub fn with(&self, overrides: &[String]) -> Result<Case> {
-        read(self.document.clone(), &self.path, overrides)
+        case(overridden(self.document.clone(), overrides)?, &self.path)
     }
+}
+
+/// The keys of a case file, with the overrides.
+pub fn document(path: &Path, overrides: &[String]) -> Result<Node> {
+    text::check_file(path).map_err(Error::input)?;
+    document_in(&text::read_small_file(path).map_err(Error::input)?, path, overrides)
+}
+
+fn document_in(text: &str, path: &Path, overrides: &[String]) -> Result<Node> {
+    overridden(Node::parse(&text::normalise(text), &path.display().to_string())?, overrides)
+}
+
+fn overridden(mut document: Node, overrides: &[String]) -> Result<Node> {
+    overrides.iter().try_for_each(|argument| overrides::apply(&mut document, argument)).map(|()| document)
+}
+
+pub fn case(document: Node, path: &Path) -> Result<Case> {
+    read(document, path, &UsedUnits::default())
+}
+
+/// Reads a case for the sake of its one value whose place is [`tree::Place::Watched`].
+pub fn watched(document: Node, path: &Path) -> Result<Option<Watched>> {
+    let used = UsedUnits::default();
+    read(document, path, &used).map(|_| used.watched.get())
 }
 
 /// What earlier sections tell later ones, and what all of them add to.
@@ -78,11 +106,9 @@ struct Reader {
     files: Vec<PathBuf>,
 }
 
-fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
-    overrides.iter().try_for_each(|argument| overrides::apply(&mut document, argument))?;
+fn read(document: Node, path: &Path, used: &UsedUnits) -> Result<Case> {
     let file = path.display().to_string();
-    let used = used_units::UsedUnits::default();
-    let top = Entry::root(&document, &file, &used).section(keys::TOP)?;
+    let top = Entry::root(&document, &file, used).section(keys::TOP)?;
     // A misspelt key is the likely cause of a missing one, so all sections are checked for that first.
     let mesh = top.section("mesh", keys::MESH)?;
     let fluid = top.section("fluid", keys::FLUID)?;
@@ -95,6 +121,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
     let wells = top.sections("well", keys::WELL)?;
     let probes = top.sections("probe", keys::PROBE)?;
     let zones = top.sections("zone", keys::ZONE)?;
+    top.sections("parameter", keys::PARAMETER)?;
     let time = top.section("time", keys::TIME)?;
     let solver = top.section("solver", keys::SOLVER)?;
     let output = top.section("output", keys::OUTPUT)?;
@@ -128,7 +155,7 @@ fn read(mut document: Node, path: &Path, overrides: &[String]) -> Result<Case> {
         zones: each(&zones, |section| reader.zone(section))?,
         solver: run::solver(&solver, &time, &written)?,
         output: written,
-        units: reader.display_units(&output, &used, &fluid)?,
+        units: reader.display_units(&output, used, &fluid)?,
         mesh,
         fluid,
         groundwater,
@@ -187,7 +214,11 @@ impl Reader {
     /// A file that the case names, which must exist.
     fn file(&mut self, entry: &Entry) -> Result<PathBuf> {
         let path = tree::resolve(&self.path, entry.text()?);
-        text::check_file(&path).map_err(|message| entry.error(format!("{message} (paths start at the case file)")))?;
+        let hint = match entry.text()?.contains("{member") {
+            true => "{member} is for `ensemble`, or for a run with --member N",
+            false => "paths start at the case file",
+        };
+        text::check_file(&path).map_err(|message| entry.error(format!("{message} ({hint})")))?;
         self.files.push(path.clone());
         Ok(path)
     }

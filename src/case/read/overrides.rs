@@ -24,9 +24,30 @@ fn set(root: &mut Node, argument: &str) -> Result<(), String> {
         Err(error) if value.starts_with(['[', '{', '"', '\'']) => {
             return Err(format!("the value is not valid TOML: {}", error.message().trim().replace('\n', ", ")));
         }
-        Err(_) => Some(Node { value: Value::Text(value.to_owned()), place: place.clone() }),
+        Err(_) => Some(Node { value: Value::Text(value.to_owned()), place }),
     };
-    let mut node = root;
+    put(root, &path, value)
+}
+
+/// The parts of a key.
+pub fn path_of(key: &str) -> Option<Vec<String>> {
+    let argument = format!("{key}=");
+    split(&argument).filter(|(path, value)| value.is_empty() && path.len() <= limits::NESTING).map(|(path, _)| path)
+}
+
+/// The value that [`put`] would replace.
+pub fn get<'a>(root: &'a Node, path: &[String]) -> Option<&'a Node> {
+    let is_of_entries = keys::LISTS.contains(&path[0].to_lowercase().as_str());
+    path.iter().enumerate().try_fold(root, |node, (depth, key)| match &node.value {
+        Value::List(entries) => Some(&entries[find(entries, key).ok()?]),
+        _ if depth == 1 && is_of_entries => find(std::slice::from_ref(node), key).ok().map(|_| node),
+        _ => node.get(&key.to_lowercase()),
+    })
+}
+
+/// Sets the value of a key, or removes it.
+pub fn put(root: &mut Node, path: &[String], value: Option<Node>) -> Result<(), String> {
+    let (mut node, place) = (root, value.as_ref().map_or(Place::Override, |value| value.place.clone()));
     for (depth, key) in path.iter().enumerate() {
         let is_last = depth + 1 == path.len();
         let holds_entries = depth == 0 && !is_last && keys::LISTS.contains(&key.to_lowercase().as_str());

@@ -98,11 +98,12 @@ impl Reader {
         Ok(Clock { unit, seconds: factor * unit.map_or(1.0, |unit| unit.factor), zero: zero.unwrap_or(0.0) })
     }
 
-    /// Reads the file that `file` names. `keys` are those beside it.
+    /// Reads the file that `file` names. `keys` are those beside it, of which `column_key` names the column of values.
     pub(super) fn rows_of_file(
         &mut self,
         file: &Entry,
         keys: Option<&Section>,
+        column_key: &'static str,
         expected: &Expected,
         marks: Marks,
     ) -> Result<FileRows> {
@@ -111,7 +112,7 @@ impl Reader {
         let key = |key| keys.and_then(|keys| keys.get(key));
         let column = |name| key(name).as_ref().map(Entry::column).transpose();
         let select = key("select").as_ref().map(filters).transpose()?.unwrap_or_default();
-        let request = Request { column: column("column")?, time_column: column("time_column")?, select };
+        let request = Request { column: column(column_key)?, time_column: column("time_column")?, select };
         let time_unit = key("time_unit").map(|entry| entry.unit(&[Quantity::TIME])).transpose()?;
         let refuse = |Fault { line, message }| {
             file.error(format!("{name}{}: {message}", line.map_or(String::new(), |line| format!(":{line}"))))

@@ -2,6 +2,7 @@
 
 use super::Reader;
 use super::entry::Entry;
+use super::used_units::Watched;
 use crate::case::calendar::Date;
 use crate::case::formula::{self, Parsed};
 use crate::case::tree::Value;
@@ -52,6 +53,14 @@ fn looks_like_unit(rest: &str) -> bool {
 impl Entry<'_> {
     /// A number, a number with a unit of one of the `wanted` quantities, or a formula.
     pub fn written(&self, wanted: &[Quantity]) -> Result<Written> {
+        let written = self.parse(wanted)?;
+        if let (&Written::Number(value, unit), Some(&quantity)) = (&written, wanted.last()) {
+            self.shows(|_| Some(Watched { value, unit, quantity, is_scale: wanted.len() > 1 }));
+        }
+        Ok(written)
+    }
+
+    fn parse(&self, wanted: &[Quantity]) -> Result<Written> {
         let text = match self.value() {
             Value::Integer(value) => return Ok(Written::Number(*value as f64, None)),
             Value::Float(value) => return Ok(Written::Number(*value, None)),
@@ -108,7 +117,7 @@ impl Reader {
             return date.since(self.start).map_err(|message| entry.error(message));
         }
         let (value, own) = entry.constant(&[Quantity::TIME])?;
-        Range::Any.check(value * own.or(unit).map_or(1.0, |unit| unit.factor), entry)
+        Range::Any.check(value * entry.unit_or(own, unit).map_or(1.0, |unit| unit.factor), entry)
     }
 
     /// The items of a list that has one for each dimension.

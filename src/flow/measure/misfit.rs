@@ -18,6 +18,16 @@ pub struct Comparison {
     observations_met: f64,
 }
 
+/// What was computed less what was observed.
+#[derive(Clone, Copy)]
+pub struct Misfit {
+    /// In the observation's own unit: pascals, or for [`Measured::Head`] metres.
+    pub residual: f64,
+    /// Places in [`Case::gauges`], and among the gauge's observations.
+    pub gauge: usize,
+    pub observation: usize,
+}
+
 /// A probe or a well.
 #[derive(Clone, Copy)]
 struct Gauge<'a> {
@@ -32,6 +42,8 @@ pub struct Misfits<'a> {
     /// In the order of [`Case::gauges`].
     gauges: Vec<Gauge<'a>>,
     pub comparisons: Vec<Comparison>,
+    /// Each observation that this job has met.
+    pub each: Vec<Misfit>,
 }
 
 impl<'a> Misfits<'a> {
@@ -39,7 +51,7 @@ impl<'a> Misfits<'a> {
         let points = case.probes.iter().map(|probe| probe.at).chain(wells.list.iter().map(|well| well.bore.reference));
         let gauges: Vec<_> =
             case.gauges().zip(points).map(|((name, observations), at)| Gauge { name, at, observations }).collect();
-        Self { case, comparisons: vec![Comparison::default(); gauges.len()], gauges }
+        Self { case, comparisons: vec![Comparison::default(); gauges.len()], gauges, each: Vec::new() }
     }
 
     /// A pressure of the solver, in the unit of a gauge's observations.
@@ -71,7 +83,9 @@ impl<'a> Misfits<'a> {
             let reached = |time: f64| times.partition_point(|&observed| observed <= time * (1.0 + SAME_TIME));
             for at in before.map_or(times.partition_point(|&observed| observed < 0.0), reached)..reached(t) {
                 let share = before.map_or(1.0, |before| (times[at] - before) / (t - before));
-                comparison.squared_misfits += (last + share * (now - last) - zero - observations.values[at]).powi(2);
+                let residual = last + share * (now - last) - zero - observations.values[at];
+                self.each.push(Misfit { residual, gauge: index, observation: at });
+                comparison.squared_misfits += residual.powi(2);
                 comparison.observations_met += 1.0;
             }
         }

@@ -148,8 +148,12 @@ impl Svg {
     }
 
     fn curve(&mut self, pixels: &[(f64, f64)], style: Style, colour: &str) {
+        let points: String = pixels.iter().map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
+        if style == Style::Area {
+            let paint = format!(r#"fill="{colour}" fill-opacity="0.3" stroke="{colour}" stroke-opacity="0.5""#);
+            return self.add(format_args!(r#"<polygon points="{points}" {paint}/>"#));
+        }
         if style != Style::Points && pixels.len() > 1 {
-            let points: String = pixels.iter().map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
             let dashes = if style == Style::Dashed { r#" stroke-dasharray="5 4""# } else { "" };
             self.add(format_args!(
                 r#"<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="1.7" stroke-linejoin="round"{dashes}/>"#
@@ -170,6 +174,8 @@ pub enum Style {
     Dashed,
     Points,
     LineAndPoints,
+    /// The points are the outline of a filled shape.
+    Area,
 }
 
 /// One curve. Points that an axis cannot show are left out.
@@ -224,12 +230,18 @@ fn lines_of_size([width, bottom]: [f64; 2], title: &str, x: Axis, y: Axis, serie
     for series in series {
         let shown = series.points.iter().copied().filter(is_shown);
         let pixels: Vec<_> = shown.map(|(x, y)| (frame.x.pixel(x), frame.y.pixel(y))).collect();
-        let most = if matches!(series.style, Style::Line | Style::Dashed) { 600 } else { 200 };
+        let most = if matches!(series.style, Style::Line | Style::Dashed | Style::Area) { 600 } else { 200 };
         svg.curve(&thin(pixels, most), series.style, colour(series));
     }
     svg.legend(series.iter().map(|series| series.name.as_str()), |svg, index, x, y| {
         let (style, colour) = (series[index].style, colour(&series[index]));
-        if style != Style::Points {
+        if style == Style::Area {
+            svg.curve(
+                &[(x - 11.0, y - 6.0), (x + 11.0, y - 6.0), (x + 11.0, y + 6.0), (x - 11.0, y + 6.0)],
+                style,
+                colour,
+            );
+        } else if style != Style::Points {
             svg.curve(
                 &[(x - 11.0, y), (x + 11.0, y)],
                 if style == Style::Dashed { style } else { Style::Line },
@@ -241,6 +253,27 @@ fn lines_of_size([width, bottom]: [f64; 2], title: &str, x: Axis, y: Axis, serie
         }
     });
     svg
+}
+
+/// How many of the `values`, which are `what`, fall in each of some equal intervals of an axis.
+pub fn histogram(title: &str, x: Axis, what: &str, values: &[f64]) -> Svg {
+    let places: Vec<f64> =
+        values.iter().filter(|&&own| x.shows(own)).map(|&own| if x.logarithmic { own.ln() } else { own }).collect();
+    let [low, high] = [f64::min, f64::max].map(|end| places.iter().copied().fold(f64::NAN, end));
+    let bins = places.len().isqrt().clamp(4, 30);
+    let mut counts = vec![0.0; bins];
+    places
+        .iter()
+        .for_each(|place| counts[(((place - low) / (high - low) * bins as f64) as usize).min(bins - 1)] += 1.0);
+    let edge = |bin: usize| {
+        let place = low + (high - low) * bin as f64 / bins as f64;
+        if x.logarithmic { place.exp() } else { place }
+    };
+    let bar = |(bin, &count): (usize, &f64)| {
+        [(edge(bin), 0.0), (edge(bin), count), (edge(bin + 1), count), (edge(bin + 1), 0.0)]
+    };
+    let points = counts.iter().enumerate().flat_map(bar).collect();
+    lines(title, x, Axis::linear(what), &[Series { name: String::new(), points, style: Style::Area, colour: 0 }])
 }
 
 /// About `most` of a curve's points: its ends, and the lowest and highest of each stretch, so that spikes stay.

@@ -42,6 +42,12 @@ pub fn compare(directories: [&Path; 2], tolerance: f64) -> Result<Comparison> {
                 directory.display()
             )));
         }
+        if Summary::read(directory).is_ok_and(|summary| summary.ensemble.is_some()) {
+            return Err(Error::input(format!(
+                "{} holds an ensemble, and `compare` is for runs. Compare the tables members.csv instead",
+                directory.display()
+            )));
+        }
         let table = Table::read(directory)?;
         if table.rows() == 0 {
             return Err(Error::input(format!("{} holds no results: its history has no rows", directory.display())));

@@ -2,6 +2,8 @@
 
 mod budget;
 mod curves;
+mod ensemble;
+mod fit;
 mod maps;
 mod page;
 mod residuals;
@@ -11,11 +13,11 @@ mod well_test;
 
 use std::path::{Path, PathBuf};
 
-use super::Summary;
 use super::store::draft::replace;
 use super::store::names::{INDEX, REPORT};
 use super::store::ownership::is_foreign;
 use super::store::stored::Stored;
+use super::{Fit, Summary};
 use crate::error::{Error, Result};
 use maps::Maps;
 use page::Page;
@@ -39,12 +41,22 @@ pub fn write_report(directory: &Path) -> Result<(PathBuf, Vec<String>)> {
     let results = Results::read(directory, summary, &mut warnings);
 
     let (mut top, mut bottom) = (Page::default(), Page::default());
-    tables::overview(&mut top, &results);
-    well_test::add(&mut top, &results);
-    curves::items(&mut bottom, &results);
-    residuals::add(&mut bottom, &results);
-    budget::add(&mut bottom, &results);
-    curves::effort(&mut bottom, &results);
+    if let Some(ensemble) = &results.summary.ensemble {
+        ensemble::add(&mut top, directory, &results, ensemble, &mut warnings);
+    } else {
+        let fit =
+            Fit::read(directory).inspect_err(|error| warnings.push(format!("the report leaves out the fit: {error}")));
+        let fit = fit.ok().flatten();
+        tables::overview(&mut top, &results);
+        fit.iter().for_each(|fit| fit::add(&mut top, &results, fit));
+        // What a fit is judged by comes before the maps.
+        let curves = if fit.is_some() { &mut top } else { &mut bottom };
+        curves::items(curves, &results);
+        residuals::add(curves, &results);
+        well_test::add(&mut top, &results);
+        budget::add(&mut bottom, &results);
+        curves::effort(&mut bottom, &results);
+    }
 
     // A run that ended before its first state has a mesh and no index.
     let has_begun = results.history.rows() > 0 || directory.join(INDEX).exists();
@@ -56,6 +68,9 @@ pub fn write_report(directory: &Path) -> Result<(PathBuf, Vec<String>)> {
                 Some(page) => top.append(page),
                 None => warnings.push("the report has no maps: they would make it too large".into()),
             }
+        }
+        Ok(None) if results.summary.ensemble.is_some() => {
+            top.note("There are no maps. A job writes them as it ends, unless output.fields is empty.")
         }
         Ok(None) => top.note("There are no maps, since the run wrote no fields."),
         Err(error) => warnings.push(format!("the report has no maps: {error}")),

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::case::{Case, DisplayUnit, Trajectory};
 use crate::output::chart::number;
+use crate::output::store::ensemble::tables::{Statistic, read_statistics};
 use crate::output::store::history::Table;
 use crate::output::store::names::{CASE, CASE_AS_RUN};
 use crate::output::store::rates::RatesAt;
@@ -55,13 +56,16 @@ impl Unit {
 
     /// For an axis or a column.
     pub fn label(&self, what: &str) -> String {
-        format!("{what} ({})", self.name)
+        if self.name.is_empty() { what.into() } else { format!("{what} ({})", self.name) }
     }
 }
 
 pub struct Results {
     pub summary: Summary,
+    /// That of an ensemble has the means.
     pub history: Table,
+    /// Empty but for an ensemble.
+    pub statistics: Vec<Statistic>,
     pub display: Display,
     /// `budget.csv` and `allocation.csv`. They are empty if the folder lacks them.
     pub budget: Vec<RatesAt>,
@@ -81,24 +85,41 @@ fn display_of_case(directory: &Path) -> Option<Display> {
     Some(Display::new(&case, legs))
 }
 
+fn means(statistics: &[Statistic]) -> Table {
+    let times: Vec<&[Statistic]> = statistics.chunk_by(|a, b| a.time == b.time).collect();
+    let mut columns = vec![("time".into(), times.iter().map(|at| at[0].time).collect())];
+    for (place, first) in times.first().into_iter().flat_map(|at| at.iter().enumerate()) {
+        columns.push((
+            first.column.clone(),
+            times.iter().map(|at| at.get(place).map_or(f64::NAN, |own| own.mean)).collect(),
+        ));
+    }
+    Table::of(columns)
+}
+
 impl Results {
     /// Adds a warning for each file that cannot be read.
     pub fn read(directory: &Path, summary: Summary, warnings: &mut Vec<String>) -> Self {
-        let history = Table::read(directory).unwrap_or_else(|error| {
-            warnings.push(format!("the report has no curves: {error}"));
-            Table::default()
-        });
+        let read = match summary.ensemble {
+            Some(_) => read_statistics(directory).map(|statistics| (means(&statistics), statistics)),
+            None => Table::read(directory).map(|history| (history, Vec::new())),
+        };
+        let read = read.inspect_err(|error| warnings.push(format!("the report has no curves: {error}")));
+        let (history, statistics) = read.unwrap_or_default();
         let [budget, allocation] = [RateTable::BUDGET, RateTable::ALLOCATION].map(|table| {
             let read =
                 table.read(directory).inspect_err(|error| warnings.push(format!("the report leaves out {error}")));
             read.ok().flatten().unwrap_or_default()
         });
         let display = summary.display.clone().or_else(|| display_of_case(directory)).unwrap_or_default();
-        Self { summary, history, display, budget, allocation }
+        Self { summary, history, statistics, display, budget, allocation }
     }
 
     pub fn is_steady(&self) -> bool {
-        self.summary.status == Status::Finished && self.summary.steps == 0
+        match self.summary.ensemble {
+            Some(_) => self.summary.time == 0.0,
+            None => self.summary.status == Status::Finished && self.summary.steps == 0,
+        }
     }
 
     /// What the case solves for.

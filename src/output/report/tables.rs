@@ -9,15 +9,8 @@ use crate::output::chart::number;
 
 const MOST_ROWS: usize = 500;
 
-pub fn overview(page: &mut Page, results: &Results) {
-    let (Results { summary, history, .. }, volume) = (results, Unit::from(&results.display.units.volume));
-    let (status, remark) = match summary.status {
-        Status::Running => ("running", "The run is still going on, or was killed. These are its results so far."),
-        Status::Finished => ("finished", ""),
-        Status::Stopped => ("stopped", "Go on with --restart."),
-        Status::Failed => ("failed", "These are the results up to the failure."),
-    };
-    let message = summary.message.trim_end_matches('.');
+pub fn status(page: &mut Page, status: Status, message: &str, remark: &str) {
+    let (status, message) = (format!("{status:?}").to_lowercase(), message.trim_end_matches('.'));
     page.add(html! {
         p {
             span.status.(status) { (status) } " "
@@ -25,6 +18,28 @@ pub fn overview(page: &mut Page, results: &Results) {
             (remark)
         }
     });
+}
+
+/// Small tables of names and values, side by side.
+pub fn facts(page: &mut Page, tables: [Vec<(&str, String)>; 3]) {
+    page.add(html! {
+        div.figures {
+            @for facts in tables {
+                table { @for (name, value) in facts { tr { td { (name) } td { (value) } } } }
+            }
+        }
+    });
+}
+
+pub fn overview(page: &mut Page, results: &Results) {
+    let (Results { summary, history, .. }, volume) = (results, Unit::from(&results.display.units.volume));
+    let remark = match summary.status {
+        Status::Running => "The run is still going on, or was killed. These are its results so far.",
+        Status::Finished => "",
+        Status::Stopped => "Go on with --restart.",
+        Status::Failed => "These are the results up to the failure.",
+    };
+    status(page, summary.status, &summary.message, remark);
 
     // After a kill the history is further on than the summary.
     let is_stale = summary.status == Status::Running;
@@ -66,13 +81,7 @@ pub fn overview(page: &mut Page, results: &Results) {
         ("Peak memory of a rank", format!("{} MiB", summary.peak_memory_bytes.max >> 20)),
         ("Program", format!("mfmfe-par {}", summary.version)),
     ];
-    page.add(html! {
-        div.figures {
-            @for facts in [model, solver, job] {
-                table { @for (name, value) in facts { tr { td { (name) } td { (value) } } } }
-            }
-        }
-    });
+    facts(page, [model, solver, job]);
 }
 
 /// The last row of the history, for each of the `names`.

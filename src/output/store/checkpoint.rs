@@ -72,9 +72,15 @@ impl Checkpoint {
         if comm.any(comm.is_root() && path.exists()) {
             return self.write(comm, folder);
         }
-        let draft = Draft::shared(comm, &path);
-        let written = self.write_draft(comm, draft.path());
-        folder.on_root(|| draft.publish(written))
+        self.write_to(comm, &path, false)
+    }
+
+    /// Collective. Replaces the file at `path`. If it `must_last`, it waits for the disk.
+    pub fn write_to(&self, comm: &Comm, path: &Path, must_last: bool) -> Result<()> {
+        let draft = Draft::shared(comm, path);
+        let lasting = || if must_last { comm.agree(sync(draft.path())) } else { Ok(()) };
+        let written = self.write_draft(comm, draft.path()).and_then(|()| lasting());
+        comm.on_root(|| draft.publish(written)).map(drop)
     }
 
     fn write_draft(&self, comm: &Comm, path: &Path) -> Result<()> {
@@ -118,7 +124,11 @@ impl Checkpoint {
     /// Collective. The folder's checkpoint, if it has one. One of another mesh or a newer format, or a damaged one,
     /// is refused.
     pub fn read(comm: &Comm, folder: &Folder, fingerprint: u64, total_cells: u64) -> Result<Option<Self>> {
-        let path = folder.path(CHECKPOINT);
+        Self::read_from(comm, &folder.path(CHECKPOINT), fingerprint, total_cells)
+    }
+
+    /// Collective. The same for the file at `path`.
+    pub fn read_from(comm: &Comm, path: &Path, fingerprint: u64, total_cells: u64) -> Result<Option<Self>> {
         if !comm.any(comm.is_root() && path.exists()) {
             return Ok(None);
         }
@@ -128,7 +138,7 @@ impl Checkpoint {
             refuse(format!("it is damaged: {why}. Restore it, or start afresh with --overwrite instead of --restart"))
         };
         let unreadable = |error: Error| damaged(&error.to_string());
-        let file = comm.agree(Reader::open(&path).map_err(unreadable))?;
+        let file = comm.agree(Reader::open(path).map_err(unreadable))?;
         let (contents, numbers, mut sum) = comm.agree(match file.integer_attribute("/", "format") {
             Some(FORMAT) => read_replicated(&file).map_err(unreadable),
             Some(format) if format > FORMAT => Err(refuse(format!(

@@ -29,7 +29,7 @@ pub struct Draft {
     target: PathBuf,
 }
 
-fn random_number() -> u64 {
+pub fn random_number() -> u64 {
     RandomState::new().hash_one(())
 }
 

@@ -7,6 +7,9 @@ pub const FLUX: &str = "flux";
 pub const TRAVEL_TIMES: [&str; 2] = ["age", "time_to_exit"];
 /// Places in the summary's `item_names`, or −1.
 pub const LABELS: [&str; 2] = ["origin", "destination"];
+/// The endings of an ensemble's fields, after `pressure` or `head`.
+pub const MEAN: &str = "_mean";
+pub const DEVIATION: &str = "_deviation";
 
 /// What a field has in each row.
 #[derive(Clone, Copy, PartialEq, Eq)]

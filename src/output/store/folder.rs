@@ -4,20 +4,44 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::draft::{remove_drafts, replace, sync};
+use super::ensemble::parts::Parts;
 use super::field::{FLUX, LABELS};
 use super::lock::Lock;
-use super::names::{ALLOCATION, BUDGET, CASE, CASE_AS_RUN, CHECKPOINT, DATA, FACE_INDEX, HISTORY, INDEX, REPORT, XDMF};
-use super::ownership::{CASE_MARK, check_replaceable, in_the_way, is_input, result_files};
+use super::names::{
+    ALLOCATION, BUDGET, CASE, CASE_AS_RUN, CHECKPOINT, DATA, FACE_INDEX, FIT, HISTORY, INDEX, MEMBERS, PARTS, PLAN,
+    REPORT, STATISTICS, XDMF,
+};
+use super::ownership::{CASE_MARK, check_replaceable, entries, in_the_way, is_input, result_files};
 use crate::error::{Error, Result};
 use crate::formats::hdf5::cannot_write;
 use crate::output::{Status, Summary};
 use crate::parallel::Comm;
+
+/// What writes into a folder.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Job {
+    Run,
+    Ensemble,
+    Fit,
+}
+
+impl Job {
+    /// Its files, beside those of a run. The first is what it goes on from.
+    fn files(self) -> &'static [&'static str] {
+        match self {
+            Job::Run => &[CHECKPOINT],
+            Job::Ensemble => &[PLAN, MEMBERS, STATISTICS],
+            Job::Fit => &[FIT],
+        }
+    }
+}
 
 /// An output folder, locked until this is dropped.
 pub struct Folder {
     comm: Comm,
     directory: PathBuf,
     inputs: Vec<PathBuf>,
+    job: Job,
     /// On the root only.
     lock: Option<Lock>,
 }
@@ -26,31 +50,71 @@ impl Folder {
     /// Collective. Makes and locks the folder, and changes no result in it. It is refused if the run would replace one
     /// of its `inputs`, a file that is not ours, or, without `restart` or `overwrite`, an unfinished run's checkpoint.
     pub fn open(comm: &Comm, directory: &Path, restart: bool, overwrite: bool, inputs: &[PathBuf]) -> Result<Self> {
+        Self::open_for(Job::Run, comm, directory, restart, overwrite, inputs)
+    }
+
+    /// Collective. The same for any kind of job. One kind does not go on from the work of another.
+    pub fn open_for(
+        job: Job,
+        comm: &Comm,
+        directory: &Path,
+        restart: bool,
+        overwrite: bool,
+        inputs: &[PathBuf],
+    ) -> Result<Self> {
         if directory.to_str().is_none() {
             let name = directory.display();
             return Err(Error::input(format!("HDF5 needs a path in UTF-8, and {name} is not. Choose another with -o")));
         }
         let lock = comm.on_root(|| Lock::take(directory).inspect(|_| remove_drafts(&directory.join(DATA))))?;
-        let folder = Self { comm: comm.clone(), directory: directory.into(), inputs: inputs.into(), lock };
-        folder.on_root(|| folder.check_contents(restart || overwrite))?;
+        let folder = Self { comm: comm.clone(), directory: directory.into(), inputs: inputs.into(), job, lock };
+        folder.on_root(|| folder.check_contents())?;
+        folder.on_root(|| if overwrite { Ok(()) } else { folder.check_unfinished(restart) })?;
         Ok(folder)
     }
 
     /// Refuses a folder where the run would destroy something.
-    fn check_contents(&self, has_leave: bool) -> Result<()> {
+    fn check_contents(&self) -> Result<()> {
         let (directory, results) = (&self.directory, result_files(&self.directory));
         check_replaceable(directory, results.iter().map(String::as_str).chain(self.case_name()), &self.inputs)?;
         if self.path(DATA).exists() && !self.path(DATA).is_dir() {
             return Err(in_the_way(&self.path(DATA), "is not a folder"));
         }
-        if !has_leave && self.path(CHECKPOINT).exists() && !self.is_finished() {
-            return Err(Error::input(format!(
-                "{} holds the checkpoint of an unfinished run. Go on from it with --restart, discard it with \
-                 --overwrite, or choose another output folder with -o",
-                directory.display()
-            )));
+        let is_taken = |path: &Path| path.is_file() || entries(path).any(|name| !name.starts_with('.'));
+        if self.job == Job::Ensemble && !self.path(PLAN).exists() && is_taken(&self.path(PARTS)) {
+            return Err(in_the_way(&self.path(PARTS), "was not written by mfmfe-par"));
         }
-        Ok(())
+        check_replaceable(directory, self.job.files().iter().copied(), &self.inputs)
+    }
+
+    /// Refuses a folder with unfinished work, unless this job goes on with it.
+    fn check_unfinished(&self, restart: bool) -> Result<()> {
+        let job = self.job;
+        let kinds = [
+            (Job::Ensemble, "an unfinished ensemble", "`ensemble --restart`"),
+            (Job::Fit, "an unfinished fit", "`fit --restart`"),
+            (
+                Job::Run,
+                "the checkpoint of an unfinished run",
+                if job == Job::Run { "--restart" } else { "a run with --restart" },
+            ),
+        ];
+        let is_there =
+            |kind: Job| if kind == Job::Run { self.path(CHECKPOINT).exists() } else { self.is_ours(kind.files()[0]) };
+        match kinds.into_iter().find(|(kind, ..)| is_there(*kind)) {
+            Some((kind, what, how)) if !(restart && kind == job) && !self.is_finished() => Err(Error::input(format!(
+                "{} holds {what}. Go on from it with {how}, discard it with --overwrite, or choose another output \
+                 folder with -o",
+                self.directory.display()
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Collective. The same for more `inputs`, which were not known when it was opened.
+    pub fn add_inputs(&mut self, inputs: Vec<PathBuf>) -> Result<()> {
+        self.inputs.extend(inputs);
+        self.on_root(|| self.check_contents())
     }
 
     /// Collective. The same for the files that only some of the solution's `fields` bring.
@@ -84,6 +148,10 @@ impl Folder {
         [CASE, CASE_AS_RUN].into_iter().find(|name| !is_input(&self.path(name), &self.inputs))
     }
 
+    pub fn case_path(&self) -> PathBuf {
+        self.path(self.case_name().unwrap_or(CASE))
+    }
+
     pub fn directory(&self) -> &Path {
         &self.directory
     }
@@ -98,7 +166,13 @@ impl Folder {
             // The checkpoint goes first, so that no restart finds it without the results up to it.
             let mut names = result_files(&self.directory);
             let after_checkpoint = usize::from(names.first().is_some_and(|name| name == CHECKPOINT));
-            let extras = [FACE_INDEX, ALLOCATION, REPORT, CASE_AS_RUN].into_iter().filter(|name| self.is_ours(name));
+            let extras = [FACE_INDEX, ALLOCATION, REPORT, CASE_AS_RUN, FIT, MEMBERS, STATISTICS];
+            let extras = extras.into_iter().filter(|&name| self.is_ours(name));
+            // A fit goes on from its file until its last run is over.
+            let extras = extras.filter(|&name| name != FIT || self.job != Job::Fit);
+            if self.is_ours(PLAN) {
+                Parts::of(&self.directory).clear()?;
+            }
             names.splice(after_checkpoint..after_checkpoint, extras.map(String::from));
             self.remove(names.into_iter())
         })

@@ -172,8 +172,12 @@ impl Table {
                 values.push(text.parse().map_err(|_| refuse(format!("\"{text}\" in \"{name}\" is not a number")))?);
             }
         }
+        Ok(Self::of(columns))
+    }
+
+    pub fn of(columns: Vec<(String, Vec<f64>)>) -> Self {
         let places = columns.iter().enumerate().map(|(place, (name, _))| (name.clone(), place)).collect();
-        Ok(Self { columns, places })
+        Self { columns, places }
     }
 
     pub fn rows(&self) -> usize {

@@ -5,8 +5,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::names::{
-    ALLOCATION, BUDGET, CHECKPOINT, CONVERGENCE, DATA, FACES, FORMAT, HISTORY, INDEX, MESH, PROGRAM, SCALING, SUMMARY,
-    XDMF,
+    ALLOCATION, BUDGET, CHECKPOINT, CONVERGENCE, DATA, FACES, FORMAT, HISTORY, INDEX, MEMBERS, MESH, PROGRAM, SCALING,
+    STATISTICS, SUMMARY, XDMF,
 };
 use super::rates::RateTable;
 use crate::error::{Error, Result};
@@ -60,6 +60,8 @@ pub fn is_foreign(directory: &Path, name: &str) -> bool {
         "csv" if name == SCALING[0] => start.starts_with("ranks,threads,cells,oversubscribed,"),
         "csv" if name == BUDGET => start.starts_with(RateTable::BUDGET.header),
         "csv" if name == ALLOCATION => start.starts_with(RateTable::ALLOCATION.header),
+        "csv" if name == MEMBERS => start.starts_with("member,status,"),
+        "csv" if name == STATISTICS => start.starts_with("time,column,mean,deviation,p10,"),
         "csv" => start.starts_with("step,time,dt,newton_iterations,linear_iterations,"),
         "json" => start.contains(&format!("\"program\": \"{PROGRAM}\"")),
         "xdmf" | "html" | "svg" => start.contains(MARKUP_MARK),

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::display::Display;
 use super::draft::replace;
 use super::names::{FORMAT, PROGRAM, SUMMARY};
-use crate::case::DisplayUnits;
+use crate::case::{DisplayUnit, DisplayUnits, Parameter};
 use crate::error::{Error, Result};
 use crate::output::Folder;
 use crate::output::chart::number;
@@ -119,6 +120,38 @@ pub struct Summary {
     /// How the log and the report show the run. The summaries of version 0.1 lack it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) display: Option<Display>,
+    /// Only in the folder of an ensemble, whose summary has nothing of any one member's run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) ensemble: Option<Ensemble>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ensemble {
+    pub members: u64,
+    pub finished: u64,
+    pub failed: u64,
+    pub seed: u64,
+    /// Of ranks, in the last job.
+    pub groups: usize,
+    pub parameters: IndexMap<String, Varied>,
+}
+
+/// A `[[parameter]]`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Varied {
+    /// The SI unit of its numbers.
+    pub unit: String,
+    pub range: [f64; 2],
+    pub log: bool,
+    /// The unit that its range was written in.
+    pub display: DisplayUnit,
+}
+
+impl From<&Parameter> for Varied {
+    fn from(own: &Parameter) -> Self {
+        Self { unit: own.si_unit(), range: own.range, log: own.is_logarithmic, display: own.display_unit() }
+    }
 }
 
 /// The mass that has entered and left a zone through one term of its budget: kg, or kg/s in a steady run.
@@ -237,21 +270,24 @@ pub enum ItemKind {
     Other,
 }
 
-#[derive(Serialize)]
-struct Marked<'a> {
-    program: &'a str,
-    format: i64,
-    #[serde(flatten)]
-    summary: &'a Summary,
+/// The text of a JSON file of ours.
+pub(super) fn marked<T: Serialize>(contents: &T) -> String {
+    #[derive(Serialize)]
+    struct Marked<'a, T> {
+        program: &'a str,
+        format: i64,
+        #[serde(flatten)]
+        contents: &'a T,
+    }
+    serde_json::to_string_pretty(&Marked { program: PROGRAM, format: FORMAT, contents }).expect("all keys are strings")
+        + "\n"
 }
 
 impl Summary {
     /// Collective. Replaces the file by the root's summary. A failure is recorded even on a full disk.
     pub(crate) fn write(&self, folder: &Folder) -> Result<()> {
         folder.on_root(|| {
-            let marked = Marked { program: PROGRAM, format: FORMAT, summary: self };
-            let text = serde_json::to_string_pretty(&marked).expect("all keys are strings") + "\n";
-            let path = folder.path(SUMMARY);
+            let (text, path) = (marked(self), folder.path(SUMMARY));
             let written = replace(&path, text.as_bytes()).or_else(|_| {
                 folder.drop_ballast();
                 replace(&path, text.as_bytes())

@@ -1,8 +1,6 @@
 //! An Eclipse deck as the mesh: its cells, and the columns of the case that its arrays fill.
 
-use crate::case::{
-    Barrier, BarrierFaces, BarrierStrength, Case, ColumnKind, ColumnSource, GroupName, MILLIDARCY, MeshSource,
-};
+use crate::case::{BarrierFaces, BarrierStrength, Case, ColumnKind, ColumnSource, GroupName, MILLIDARCY, MeshSource};
 use crate::error::{Error, Result};
 use crate::flow::{BARRIER, DeckRock, Legend, Properties};
 use crate::formats::deck::{DeckSource, Fault, is_region, read_deck};
@@ -23,15 +21,14 @@ pub fn cells(
     if case.mesh.refine > 0 {
         return Err(case.mesh.origin.error("a corner-point grid cannot be refined; leave out `refine`"));
     }
-    let is_replaced = |fault: &Fault| case.barriers.iter().any(|barrier| replaces(barrier, fault));
     let within = |error: Error| error.within(source).within(&case.mesh.origin);
     let deck = read_deck(comm, source).map_err(within)?;
-    let mut grid = CornerPointGrid::new(comm, deck, is_replaced).map_err(within)?;
+    let mut grid = CornerPointGrid::new(comm, deck, |fault: &Fault| is_replaced(case, fault)).map_err(within)?;
     case.check_dimension(3)?;
 
     let is_kept = |name: &str| ["PORO", "NTG", PORE_MULTIPLIER].contains(&name) || PERMEABILITIES.contains(&name);
     grid.arrays.retain(|name, _| is_kept(name) || is_region(name));
-    if case.columns.iter().any(|column| matches!(column.kind, ColumnKind::Deck { name: "PERMX", .. })) {
+    if takes_permeability(case) {
         keep_tight_cells(comm, &mut grid);
     }
     let (names, columns) = grid.arrays.into_iter().unzip();
@@ -44,12 +41,28 @@ pub fn cells(
     Ok(piece)
 }
 
-/// Whether a barrier's multiplier takes the place of a fault's MULTFLT.
-fn replaces(barrier: &Barrier, fault: &Fault) -> bool {
-    let (BarrierFaces::On(names), BarrierStrength::Multiplier(_)) = (&barrier.faces, &barrier.strength) else {
-        return false;
-    };
-    names.iter().any(|name| match name {
+fn takes_permeability(case: &Case) -> bool {
+    case.columns.iter().any(|column| matches!(column.kind, ColumnKind::Deck { name: "PERMX", .. }))
+}
+
+/// The faults whose MULTFLT gives way to a barrier's multiplier.
+fn replaced(case: &Case) -> impl Iterator<Item = &GroupName> {
+    case.barriers.iter().flat_map(|barrier| match (&barrier.faces, &barrier.strength) {
+        (BarrierFaces::On(names), BarrierStrength::Multiplier(_)) => &names[..],
+        _ => &[],
+    })
+}
+
+/// What [`cells`] takes from the case beside its `[mesh]`.
+pub fn recipe(case: &Case) -> String {
+    match case.mesh.source {
+        MeshSource::Deck(_) => format!("{} {:?}", takes_permeability(case), Vec::from_iter(replaced(case))),
+        _ => String::new(),
+    }
+}
+
+fn is_replaced(case: &Case, fault: &Fault) -> bool {
+    replaced(case).any(|name| match name {
         GroupName::Name(name) => name.eq_ignore_ascii_case(&fault.name),
         GroupName::Number(number) => fault.name.parse() == Ok(*number),
     })

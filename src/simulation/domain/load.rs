@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::Domain;
 use super::columns::{Columns, Place};
-use super::{deck, layers, memory};
+use super::{deck, layers, memory, reuse};
 use crate::case::{Case, Field, MeshSource};
 use crate::error::Result;
 use crate::flow::{Inactive, Legend, Rocks};
@@ -53,14 +53,15 @@ fn in_mesh(case: &Case, error: crate::Error) -> crate::Error {
     .within(&case.mesh.origin)
 }
 
-/// Collective. Leaves out the cells that are not `active`, or have no pores or no permeability.
+/// Collective. Leaves out the cells that are not `active`, or have no pores or no permeability. Tells whether the
+/// rock has left out any.
 fn drop_inactive(
     comm: &Comm,
     (case, rocks): (&Case, &Rocks),
     active: Option<&Field>,
     piece: &mut Piece,
     notes: &mut Vec<String>,
-) -> Result<()> {
+) -> Result<bool> {
     let inactive = rocks.inactive(comm, piece, active)?;
     let mut counts = [0_u64; 3];
     inactive.iter().flatten().for_each(|&reason| counts[reason as usize] += 1);
@@ -92,11 +93,21 @@ fn drop_inactive(
             notes.push(format!("the cells that are left span {low} to {high}: xmin and the other sides are there"));
         }
     }
-    Ok(())
+    Ok(counts[Inactive::NoPores as usize] + counts[Inactive::NoPermeability as usize] > 0)
+}
+
+/// Refuses a region that is not `in_use`.
+pub(super) fn check_regions(case: &Case, in_use: Vec<bool>) -> Result<()> {
+    match case.regions.iter().zip(in_use).find(|(_, in_use)| !in_use) {
+        Some((region, _)) => Err(region
+            .origin
+            .error("this region selects no cell. Check `on` and `where`, which is tested at cell centres, in metres")),
+        None => Ok(()),
+    }
 }
 
 /// Collective. Refuses a cell in no region, if `[rock]` leaves a key to the regions.
-fn check_rock_is_complete(comm: &Comm, case: &Case, rocks: &Rocks, piece: &Piece) -> Result<()> {
+pub(super) fn check_rock_is_complete(comm: &Comm, case: &Case, rocks: &Rocks, piece: &Piece) -> Result<()> {
     let Some(error) = &case.rock_lacks else { return Ok(()) };
     let message = |cell| format!("{error}. No region selects {}", piece.describe_cell(cell));
     piece.refuse_first(comm, piece.count(), |cell| rocks.index(piece, cell) == 0, message)
@@ -142,7 +153,7 @@ impl Domain {
         layers::check(comm, case, &rocks, &piece, &defects)?;
         let flat = piece.drop_flat_cells(comm).map_err(|error| in_mesh(case, error))?;
         notes.extend((flat > 0).then(|| format!("left out {} of no volume", counted(flat, "cell"))));
-        drop_inactive(comm, (case, &rocks), case.mesh.active.as_ref(), &mut piece, &mut notes)?;
+        let mut has_gaps = drop_inactive(comm, (case, &rocks), case.mesh.active.as_ref(), &mut piece, &mut notes)?;
         piece.check_cells(comm).map_err(|error| in_mesh(case, error))?;
         if case.mesh.refine > 0 {
             piece.check_refinable(comm).map_err(|error| in_mesh(case, error))?;
@@ -160,48 +171,33 @@ impl Domain {
             piece.mark_general_cells(comm);
             piece.check_cells(comm).map_err(|error| in_mesh(case, error.within("once refined")))?;
             in_use.iter_mut().zip(rocks.regions_in_use(comm, &piece)).for_each(|(before, now)| *before |= now);
-            drop_inactive(comm, (case, &rocks), None, &mut piece, &mut notes)?;
+            has_gaps |= drop_inactive(comm, (case, &rocks), None, &mut piece, &mut notes)?;
         }
         columns.check_finite(comm, &piece)?;
-        let mut warnings = columns.warnings(comm, &piece);
-        if let Some((region, _)) = case.regions.iter().zip(in_use).find(|(_, in_use)| !in_use) {
-            return Err(region.origin.error(
-                "this region selects no cell. Check `on` and `where`, which is tested at cell centres, in metres",
-            ));
-        }
-
+        let of_files = columns.warnings(comm, &piece);
+        check_regions(case, in_use)?;
         check_rock_is_complete(comm, case, &rocks, &piece)?;
 
         let mut mesh = Mesh::new(comm, piece).map_err(|error| in_mesh(case, error))?;
         if may_not_conform(case) && case.mesh.layers().is_none() {
             mesh.check_conforming(comm).map_err(|error| in_mesh(case, error))?;
         }
-        warnings.extend(unconnected_parts(comm, case, &mesh));
-        columns.sample(&mut mesh.piece);
+        let warnings = Vec::from_iter(unconnected_parts(comm, case, &mesh));
+        Columns::sample(case, &mut mesh.piece, |_| true);
         seconds.mesh = start.elapsed().as_secs_f64() - seconds.partition;
-        Ok(Self { comm: comm.clone(), mesh, legend, notes, warnings, seconds, input_cells })
-    }
-
-    /// Collective. Replaces the arrays of the rock and the conditions by those of another case with the same `[mesh]`.
-    /// The cells that were left out stay out, and a rock that would leave out more is refused.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no command runs two rocks yet"))]
-    pub fn set_fields(&mut self, case: &Case) -> Result<()> {
-        let (comm, piece) = (&self.comm, &mut self.mesh.piece);
-        let of_deck = deck::take_arrays(&self.legend, piece);
-        let (columns, components) =
-            Columns::read(comm, case, piece, Place::Partition { input_cells: self.input_cells }, &mut self.notes)?;
-        self.legend.components = components;
-        deck::fill(comm, case, &self.legend, piece, of_deck)?;
-        columns.check_finite(comm, piece)?;
-        let rocks = Rocks::new(case, &self.legend)?;
-        let inactive = rocks.inactive(comm, piece, None)?;
-        let message = |cell| {
-            let (origin, cell) = (&rocks.of(piece, cell).porosity.origin, piece.describe_cell(cell));
-            format!("{origin}: this rock leaves out {cell}, which the mesh in use has. Run it as a case of its own")
-        };
-        piece.refuse_first(comm, piece.count(), |cell| inactive[cell].is_some(), message)?;
-        check_rock_is_complete(comm, case, &rocks, piece)?;
-        columns.sample(piece);
-        Ok(())
+        let (recipe, sources) = (reuse::recipe(case), Some(case.columns.clone()));
+        Ok(Self {
+            comm: comm.clone(),
+            mesh,
+            legend,
+            notes,
+            of_files,
+            warnings,
+            seconds,
+            input_cells,
+            has_gaps,
+            recipe,
+            sources,
+        })
     }
 }

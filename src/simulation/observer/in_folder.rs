@@ -5,16 +5,13 @@ use std::time::Instant;
 use super::{Observer, observations};
 use crate::case::{Case, OutputField, Time};
 use crate::error::{Error, Result};
-use crate::flow::{Flow, Outline, Properties, Saved};
+use crate::flow::{Flow, Properties, Saved};
 use crate::mesh::{Mesh, SlabOrder};
-use crate::output::{
-    BarrierFace, Checkpoint, Extras, FaceGrid, Folder, Grid, History, MeshFile, RateFile, RateTable, Rates, Solution,
-    Summary,
-};
+use crate::output::{Checkpoint, Folder, History, RateFile, RateTable, Rates, Solution, Summary};
 use crate::parallel::Comm;
 use crate::simulation::fields::{self, Fields};
-use crate::simulation::groups;
 use crate::simulation::record::Record;
+use crate::simulation::solution;
 use crate::transport::Allocation;
 
 /// In a checkpoint: the rows of the history, the states of the solution, and the step of the last of those.
@@ -65,57 +62,6 @@ impl<'a> InFolder<'a> {
         // A thickness of 1, as in 3D, leaves the mesh's own fingerprint, which stored checkpoints hold.
         let thickness = self.case.mesh.thickness.to_bits() ^ 1.0_f64.to_bits();
         *self.fingerprint.get_or_insert_with(|| self.mesh.fingerprint(self.comm) ^ thickness)
-    }
-
-    /// Collective. Writes the mesh and the rock.
-    fn create_solution(&self, properties: &Properties, flow: &Flow) -> Result<Solution> {
-        let Self { comm, case, mesh, folder, order, .. } = self;
-        let arrays = if case.output.has_groups {
-            groups::arrays(comm, mesh, flow.groups(), Extras::is_reserved)
-        } else {
-            Vec::new()
-        };
-        let strata = groups::strata(comm, mesh, flow.groups()).map(|(_, array)| array);
-        let row = |own: Outline| BarrierFace {
-            cell: mesh.serials[own.cell] as f64,
-            barrier: own.barrier as f64,
-            corners: own.corners,
-        };
-        let barrier_faces: Vec<_> = flow.barrier_outlines().into_iter().map(row).collect();
-        let extras = Extras {
-            groups: arrays.iter().map(|array| array.name.clone()).collect(),
-            has_strata: strata.is_some(),
-            barrier_faces: comm.sum(barrier_faces.len() as u64),
-        };
-        let cells = order.cells(comm, mesh);
-        let grid = Grid {
-            dimension: mesh.dimension,
-            total_points: mesh.total_points,
-            has_indices: mesh.deck_size.is_some(),
-            extras,
-            cells: &cells,
-        };
-        let fill = |file: &mut MeshFile| {
-            file.points(&mesh.slab_points(comm))?;
-            file.connectivity(order.connectivity(comm, mesh, &cells))?;
-            file.permeability(&order.to_slab(comm, &properties.permeability, 1))?;
-            file.porosity(&order.to_slab(comm, &properties.porosity, 1))?;
-            let input_cells = order.to_slab(comm, &mesh.input_cells, 1);
-            file.input_cell(&input_cells)?;
-            mesh.deck_size.map_or(Ok(()), |size| file.indices(size, &input_cells))?;
-            for array in &arrays {
-                file.group(&array.name, &order.into_slab(comm, array.of_owned_cells(mesh), 1))?;
-            }
-            if let Some(strata) = &strata {
-                let places = strata.of_owned_cells(mesh).into_iter().map(|place| place as i32).collect();
-                file.strata(&order.into_slab(comm, places, 1))?;
-            }
-            file.barrier_faces(&barrier_faces)?;
-            file.rank(&order.ranks(comm))
-        };
-        let faces =
-            || FaceGrid { dimension: mesh.dimension, points: mesh.slab_points(comm), faces: order.faces(comm, mesh) };
-        Solution::create(comm, folder, grid, &self.fields(), fill, faces)
     }
 }
 
@@ -194,7 +140,9 @@ impl Observer for InFolder<'_> {
         }
         self.budget = Some(RateFile::open(self.comm, folder, RateTable::BUDGET, flow.time())?);
         if self.solution.is_none() && !self.fields().is_empty() {
-            self.solution = Some(self.create_solution(&properties, flow)?);
+            let of_mesh = (self.mesh, &self.order);
+            self.solution =
+                Some(solution::create(self.comm, self.case, of_mesh, folder, (&properties, flow), &self.fields())?);
         }
         if self.case.output.fields.iter().any(|field| matches!(field, OutputField::Origin | OutputField::Destination)) {
             // A state that the solution lacks may yet be written, with its rows.

@@ -2,7 +2,7 @@
 
 use super::Observer;
 use crate::error::Result;
-use crate::flow::Flow;
+use crate::flow::{Flow, Misfit};
 use crate::simulation::record::Record;
 
 /// The whole history, and the last state.
@@ -12,6 +12,7 @@ pub struct InMemory {
     pub rows: Vec<Vec<f64>>,
     /// The solver's unknown in each owned cell: its pressure, or in groundwater terms its potential.
     pub pressures: Vec<f64>,
+    pub misfits: Vec<Misfit>,
 }
 
 impl Observer for InMemory {
@@ -24,6 +25,7 @@ impl Observer for InMemory {
 
     fn add_state(&mut self, flow: &Flow, _: &mut Record) -> Result<()> {
         self.pressures = flow.pressures().iter().map(|pressure| flow.datum() + pressure).collect();
+        self.misfits.clone_from(&flow.misfits().each);
         Ok(())
     }
 }

@@ -1,3 +1,5 @@
 //! Commands that run a case several times.
 
 pub mod converge;
+pub mod ensemble;
+pub mod fit;

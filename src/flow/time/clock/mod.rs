@@ -4,6 +4,10 @@
 //! of their length. Adapted ones are the first step times a power of 2^¼, so that round-off, and with it the number
 //! of ranks, has no say in them.
 
+mod landings;
+
+pub use landings::{Landing, common_landings};
+
 use crate::case::{Case, Field, FieldSource, OutputSchedule, Scheme, SourceKind, Stepping};
 
 /// Times this close, relative to their size, are the same.

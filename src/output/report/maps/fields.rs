@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::raster::Raster;
 use crate::error::Result;
 use crate::output::report::results::Results;
-use crate::output::store::field::{LABELS, TRAVEL_TIMES, VELOCITY};
+use crate::output::store::field::{DEVIATION, LABELS, MEAN, TRAVEL_TIMES, VELOCITY};
 use crate::output::store::stored::{CellArray, Stored};
 
 /// A pixel that no cell covers.
@@ -21,6 +21,8 @@ pub enum Kind {
     Level,
     /// The level at this output, less that at the first.
     Change(usize),
+    /// Of an ensemble's levels.
+    Deviation,
     /// The speed, and the velocity.
     Speed,
     /// Its logarithm and 1, or two zeros where it is not finite.
@@ -59,12 +61,16 @@ fn output_of_largest_change(run: &Stored, results: &Results) -> Option<usize> {
 /// Those that the run has.
 pub fn fields(run: &Stored, results: &Results) -> Result<Vec<Field>> {
     let (names, last) = (run.names(), run.times.len() - 1);
-    let level = results.level();
+    let (of_members, [mean, deviation]) =
+        (results.summary.ensemble.is_some(), [MEAN, DEVIATION].map(|end| format!("{}{end}", results.level())));
+    let level = if of_members { &mean } else { results.level() };
     // In groundwater terms a run may have written its pressures alone.
     let level = if names.iter().any(|name| name == level) { level } else { "pressure" };
     let changes = output_of_largest_change(run, results).into_iter().chain([last]).filter(|&state| state > 0);
-    let wanted = [("permeability", 6, Kind::Permeability), (level, 1, Kind::Level)]
+    let wanted = [("permeability", 6, Kind::Permeability), (level, 1, Kind::Level), (&deviation, 1, Kind::Deviation)]
         .into_iter()
+        // An ensemble's rock is only that of its first member.
+        .skip(of_members.into())
         .chain(changes.map(|state| (level, 1, Kind::Change(state))))
         .chain([(VELOCITY, 3, Kind::Speed)])
         .chain(LABELS.map(|name| (name, 1, Kind::Label(name))))
@@ -87,7 +93,7 @@ impl Field {
         let values = self.array.read(self.state, cells.clone())?;
         Ok(match self.kind {
             Kind::Permeability => values.chunks(6).map(|k| 0.5 * (k[0] + k[1])).collect(),
-            Kind::Level | Kind::Label(_) => values,
+            Kind::Level | Kind::Deviation | Kind::Label(_) => values,
             Kind::Change(_) => values.iter().zip(self.array.read(0, cells)?).map(|(now, first)| now - first).collect(),
             Kind::Speed => values.chunks(3).flat_map(|u| [u[0].hypot(u[1]).hypot(u[2]), u[0], u[1], u[2]]).collect(),
             Kind::TravelTime(_) => {

@@ -148,7 +148,23 @@ impl Legend {
     pub fn new(context: &Context, kind: Kind, pictures: &[Vec<f64>]) -> Self {
         let (results, units) = (context.results, &context.results.display.units);
         let (level, level_unit) = if context.has_heads { ("Head", &units.head) } else { ("Pressure", &units.pressure) };
+        let of_members = |title: &str| match results.summary.ensemble {
+            Some(_) => format!("Mean {}", title.to_lowercase()),
+            None => title.into(),
+        };
         match kind {
+            Kind::Deviation => {
+                let (unit, what) = (Unit::from(level_unit), format!("deviation of {}", level.to_lowercase()));
+                let (sorted, palette) = (Sorted::new(pictures, unit.size.recip()), Palette::of(PLASMA, [0.0, 1.0]));
+                Self::bar(
+                    format!("Standard {what}"),
+                    &what,
+                    &unit,
+                    palette,
+                    sorted.linear(),
+                    sorted.contours(&sorted.linear()),
+                )
+            }
             Kind::Permeability => {
                 let is_conductivity = results.summary.groundwater && units.permeability.size != 1.0;
                 let title = if is_conductivity { "Conductivity" } else { "Permeability" };
@@ -160,7 +176,7 @@ impl Legend {
                     (Sorted::new(pictures, level_unit.size.recip()), Palette::of(VIRIDIS, [0.0, 1.0]));
                 let contours = sorted.contours(&sorted.linear());
                 Self::bar(
-                    level.into(),
+                    of_members(level),
                     &level.to_lowercase(),
                     &Unit::from(level_unit),
                     palette,
@@ -168,7 +184,10 @@ impl Legend {
                     contours,
                 )
             }
-            Kind::Change(state) => Self::of_change(context, state, &Unit::from(level_unit), pictures),
+            Kind::Change(state) => {
+                let legend = Self::of_change(context, state, &Unit::from(level_unit), pictures);
+                Self { title: of_members(&legend.title), ..legend }
+            }
             Kind::TravelTime(name) => {
                 let unit = units
                     .travel_time

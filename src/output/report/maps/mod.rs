@@ -188,7 +188,8 @@ impl<'a> Maps<'a> {
             }
             _ => "Each map has the mean over the thickness of one layer.".into(),
         };
-        let has_heads = results.summary.groundwater && run.names().iter().any(|name| name == "head");
+        let has_heads =
+            results.summary.groundwater && run.names().iter().any(|name| name == "head" || name == "head_mean");
         let mut maps = Self {
             context: Context {
                 results,
@@ -253,7 +254,7 @@ impl<'a> Maps<'a> {
         let rock = if results.summary.groundwater { "Conductivity" } else { "Permeability" };
         let sentences = [
             (!results.is_steady(), &*when),
-            (true, &format!("{rock} is the mean of the tensor's xx and yy.")),
+            (has(|kind| *kind == Kind::Permeability), &format!("{rock} is the mean of the tensor's xx and yy.")),
             (has(|kind| *kind == Kind::Speed), "Speed is that of the Darcy velocity, and arrows give its direction."),
             (!self.is_flat, "Means are weighted by thickness."),
             (

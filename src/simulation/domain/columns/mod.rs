@@ -316,14 +316,20 @@ impl<'a> Columns<'a> {
         warnings
     }
 
-    /// Fills the log-normal columns, at the centres of the final cells.
-    pub fn sample(&self, piece: &mut Piece) {
+    /// Whether a table has coordinates that only the input's slab of cells can be held against.
+    pub fn need_slab(&self) -> bool {
+        let is_lattice = matches!(&self.case.mesh.source, MeshSource::Box { spec, map: None } if spec.distortion == Distortion::None);
+        !is_lattice && self.arrays.iter().any(|array| !array.read.remarks.positions.is_empty())
+    }
+
+    /// Fills the log-normal columns that are `wanted`, at the centres of the final cells.
+    pub fn sample(case: &Case, piece: &mut Piece, wanted: impl Fn(usize) -> bool) {
         let mut centres = None;
-        for (column, source) in self.case.columns.iter().enumerate() {
+        for (column, source) in case.columns.iter().enumerate().filter(|(column, _)| wanted(*column)) {
             if let ColumnKind::LogNormal(field) = &source.kind {
                 let centres = centres.get_or_insert_with(|| tabulate(piece.count(), |cell| piece.centre(cell)));
                 let sampler = field.sampler(piece.dimension);
-                match lattice_axis(self.case, piece.total_cells) {
+                match lattice_axis(case, piece.total_cells) {
                     Some(axis) => sampler.fill_lattice(axis, centres, &mut piece.columns[column]),
                     None => sampler.fill(centres, &mut piece.columns[column]),
                 }
