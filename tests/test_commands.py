@@ -218,6 +218,15 @@ def test_the_library_runs_an_ensemble_on_groups_of_ranks(tmp_path):
     ]
 
 
+def test_the_library_runs_several_rocks_on_one_mesh(tmp_path):
+    rocks = BINARY.parent / "examples/rocks"
+    if not rocks.exists():
+        pytest.skip("the library's example was not built beside the program")
+    said = subprocess.check_output(["mpirun", "-n", "2", rocks], cwd=tmp_path, env=ENVIRONMENT, text=True, timeout=120)
+    assert said.splitlines() == [f"{k} m2 in the east: {2 * k / (1 + k):.6f} kg/s" for k in (1, 3, 7)]
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_log_has_a_through_flow_in_the_units_of_the_case(run):
     """10 m/day through 1000 m by 20 m, at a gradient of 0.01."""
     case = """

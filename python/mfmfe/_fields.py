@@ -15,6 +15,7 @@ from ._centres import centres
 from ._errors import InputError
 
 UNITS = {"pressure": "Pa", "head": "m", "velocity": "m/s", "permeability": "m2", "age": "s", "time_to_exit": "s"}
+UNITS |= {f"{level}_{end}": UNITS[level] for level in ("pressure", "head") for end in ("mean", "deviation")}
 COMPONENTS = {3: ("axis", ["x", "y", "z"]), 6: ("component", ["xx", "yy", "zz", "xy", "yz", "xz"])}
 COORDINATES = ("input_cell", "i", "j", "k")
 # The arrays that are the same at all times.

@@ -22,12 +22,14 @@ GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 def read_table(path: Path, names: tuple[str, ...] = ()) -> pd.DataFrame:
     """`names` are the columns of users' names, which stay text even if they read "NA" or "1"."""
     converters = {column: lambda name: GUARD.sub("", name) for column in names}
-    table = pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[] if names else ["NaN"])
+    numbers = [column for column in pd.read_csv(path, nrows=0) if column not in names]
+    missing = {column: ["NaN", ""] for column in numbers}
+    table = pd.read_csv(path, converters=converters, keep_default_na=False, na_values=missing)
     return table.rename(columns=lambda name: GUARD.sub("", name))
 
 
 class Result:
-    """The results of one run, in SI units. Each is read when it is first used.
+    """The results of a run, an ensemble or a fit, in SI units. Each is read when it is first used.
 
     Attributes:
         folder: Where they are.
@@ -61,7 +63,23 @@ class Result:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The columns of `history.csv`, with a row for each step."""
-        return read_table(self._file("history.csv", "run the case again"))
+        remedy = "see `members` and `statistics`" if "ensemble" in self.summary else "run the case again"
+        return read_table(self._file("history.csv", remedy))
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """Of an ensemble: each `member` with its `status`, its parameters and the last row of its history."""
+        return read_table(self._file("members.csv", "only an ensemble has members"), ("status", "message"))
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        """Of an ensemble: the `mean`, `deviation`, `p10`, `p50` and `p90` of each `column` at each `time`."""
+        return read_table(self._file("statistics.csv", "only an ensemble has statistics"), ("column",))
+
+    @cached_property
+    def fit(self) -> dict[str, Any]:
+        """Of a fit: the content of `fit.json`."""
+        return dict(json.loads(self._file("fit.json", "only a fit has it").read_text(encoding="utf-8")))
 
     @cached_property
     def budget(self) -> pd.DataFrame:
@@ -86,8 +104,9 @@ class Result:
 
 
 def open(folder: str | os.PathLike[str]) -> Result:
-    """Opens a result folder. A run that has not finished gives a `CaseWarning`."""
+    """Opens the folder of a run, an ensemble or a fit. One that has not finished gives a `CaseWarning`."""
     result = Result(Path(folder).absolute())
-    if result.summary.get("status") != "finished":
-        warnings.warn(f"the status of {folder} is {result.summary.get('status')}", CaseWarning, stacklevel=2)
+    status = (result.fit if (result.folder / "fit.json").exists() else {}).get("status", result.summary.get("status"))
+    if status != "finished":
+        warnings.warn(f"the status of {folder} is {status}", CaseWarning, stacklevel=2)
     return result

@@ -12,7 +12,7 @@ use crate::simulation::{Request, ensemble};
 pub struct Arguments {
     #[command(flatten)]
     case: CaseArguments,
-    /// How many members; a restart may raise it
+    /// How many members; a restart may change it
     #[arg(long, value_name = "N", required_unless_present = "restart", value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
     members: Option<u64>,
     /// The ranks that run one member together

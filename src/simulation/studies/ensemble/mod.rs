@@ -33,8 +33,20 @@ pub struct Request {
 }
 
 /// Collective. The plan of the ensemble that this job goes on with, if there is one.
-fn earlier_plan(world: &Comm, parts: &Parts, options: &Options) -> Result<Option<Plan>> {
-    let plan = world.on_root(|| if options.restart { parts.plan() } else { Ok(None) })?.flatten();
+fn earlier_plan(world: &Comm, parts: &Parts, request: &Request, options: &Options) -> Result<Option<Plan>> {
+    let plan = world.on_root(|| {
+        let plan = if options.restart { parts.plan()? } else { None };
+        let (Some(Plan { first, .. }), Some(members)) = (&plan, request.members) else { return Ok(plan) };
+        match parts.members(&parts.names()).iter().rfind(|own| own.outcome.has_finished()).map(|own| own.outcome.member) {
+            Some(last) if last >= first + members => Err(Error::input(format!(
+                "{} has member {last} already. Give --members {} or more, or choose another folder with -o",
+                parts.directory().display(),
+                last + 1 - first
+            ))),
+            _ => Ok(plan),
+        }
+    });
+    let plan = plan?.flatten();
     let text = world.broadcast_text(0, &serde_json::to_string(&plan).expect("all keys are strings"));
     Ok(serde_json::from_str(&text).expect("the root wrote it"))
 }
@@ -57,7 +69,6 @@ fn plan(template: &Template, request: &Request, earlier: Option<&Plan>, folder: 
         None if request.seed.is_some_and(|seed| seed != earlier.seed) => {
             format!("it has --seed {}. Give that", earlier.seed)
         }
-        None if members < earlier.members => format!("it has --members {}. Give as many, or more", earlier.members),
         None => return Ok(Plan::new(members, earlier.seed, [earlier.first, earlier.reference], case)),
     };
     Err(Error::input(format!(
@@ -151,7 +162,7 @@ pub fn ensemble(world: &Comm, template: &Template, request: &Request, options: &
     let inputs = [template.path.clone()];
     let open = || Folder::open_for(Job::Ensemble, &groups.own, directory, options.restart, options.overwrite, &inputs);
     let mut folder = world.agree((groups.index == 0).then(open).transpose())?;
-    let earlier = earlier_plan(world, parts, options)?;
+    let earlier = earlier_plan(world, parts, request, options)?;
     let mut plan = world.agree(plan(template, request, earlier.as_ref(), directory))?;
 
     // 2. Build each group's domain.
