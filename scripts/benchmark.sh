@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Installs the peers, builds the program with hypre, and times them side by side. Run it on an idle machine.
 #
-#   scripts/benchmark.sh [--parts real peers regional shapes elements machine harder ranks large] [--cells 100 100 100]
-#                        [--seed 1] [--spe10 FILE]
+#   scripts/benchmark.sh [--parts real peers regional shapes elements machine harder ranks ensemble large]
+#                        [--cells 100 100 100] [--seed 1] [--spe10 FILE]
 #
 # It needs apt for OPM Flow, FEniCSx and hypre, and micromamba, mamba or conda for MODFLOW 6.
 set -euo pipefail

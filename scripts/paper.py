@@ -44,11 +44,20 @@ def read_rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def last_state(folder: Path) -> dict[str, np.ndarray]:
+    """Its cell arrays, and the points and connectivity."""
+    with h5py.File(folder / "solution.vtkhdf") as file:
+        grid = file["VTKHDF"]
+        arrays = {key: array[-grid["NumberOfCells"][0] :] for key, array in grid["CellData"].items()}
+        return arrays | {key: grid[key][:] for key in ("Points", "Connectivity")}
+
+
 @dataclass
 class Runner:
     program: str
     ranks: int
     levels: int
+    members: int
     output: Path
 
     def call(self, command: list[str], case: str, name: str, settings: Sequence[str]) -> Path:
@@ -66,11 +75,10 @@ class Runner:
         return read_rows(self.call(command, case, name, settings) / "converge.csv")
 
     def run(self, case: str, name: str, *settings: str) -> dict[str, np.ndarray]:
-        """The last state's cell arrays, and the points and connectivity."""
-        with h5py.File(self.call([], case, name, settings) / "solution.vtkhdf") as file:
-            grid = file["VTKHDF"]
-            arrays = {key: array[-grid["NumberOfCells"][0] :] for key, array in grid["CellData"].items()}
-            return arrays | {key: grid[key][:] for key in ("Points", "Connectivity")}
+        return last_state(self.call([], case, name, settings))
+
+    def ensemble(self, case: str, name: str) -> Path:
+        return self.call(["ensemble", f"--members={self.members}", "--overwrite"], case, name, [])
 
 
 def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -200,19 +208,48 @@ def figures(runner: Runner) -> Iterator[str]:
     yield table("Five-spot pressures", ["Tensor", "Maximum", "Minimum", "Mean"], rows)
 
 
+def draw_spreads(states: dict[str, dict[str, np.ndarray]]) -> Figure:
+    figure, rows = plt.subplots(2, len(states), figsize=(3.4 * len(states), 5.8), layout="constrained")
+    for column, (label, state) in zip(rows.T, states.items(), strict=True):
+        count = round(len(state["pressure_mean"]) ** 0.5)
+        maps = [("pressure_mean", "coolwarm", TwoSlopeNorm(0)), ("pressure_deviation", "viridis", Normalize(0))]
+        for axes, (name, colours, scale) in zip(column, maps, strict=True):
+            values = state[name].reshape(count, count)
+            image = axes.imshow(values, origin="lower", extent=(0, 1, 0, 1), cmap=colours, norm=scale)
+            figure.colorbar(image, shrink=0.9).ax.set_yscale("linear")
+            axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+        column[0].set_title(label)
+    rows[0, 0].set_ylabel("mean pressure")
+    rows[1, 0].set_ylabel("its standard deviation")
+    return figure
+
+
+def spreads(runner: Runner) -> Iterator[str]:
+    """Draws the pressure's mean and deviation over many draws of each random field, and gives those at the wells."""
+    states, rows = {}, []
+    for name, label in MATERN.items():
+        states[label] = last_state(runner.ensemble(f"paper/five-spot-{name}", f"ensemble-{name}"))
+        maps = states[label]["pressure_mean"], states[label]["pressure_deviation"]
+        rows.append([label, *(f"{values[cell]:#.3g}" for cell in (0, -1) for values in maps)])
+    draw_spreads(states).savefig(runner.output / "five-spot-spread.png", dpi=90)
+    header = ["Field", "Mean at the source", "Its deviation", "Mean at the sink", "Its deviation"]
+    yield table(f"Five-spot pressures of {runner.members:,} members", header, rows)
+
+
 def main() -> None:
     built = ROOT / "target/release/mfmfe-par"
     default = os.environ.get("MFMFE_BINARY") or (str(built) if built.exists() else "mfmfe-par")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("-o", "--output", type=Path, default="paper.out", help="the folder for all results")
     parser.add_argument("--levels", type=int, default=5, choices=range(2, 6), help="of each table; the paper has 5")
+    parser.add_argument("--members", type=int, default=200, help="draws of each random field, for its mean and spread")
     parser.add_argument("--ranks", type=int, default=1, help="more than 1 runs under mpirun")
     parser.add_argument("--program", default=default, help="the mfmfe-par to run")
     runner = Runner(**vars(parser.parse_args()))
     if not shutil.which(runner.program):
         parser.error(f"cannot find {runner.program}: build it with cargo build --release, or name it with --program")
     tables = []
-    for part in (paper_tables, auto_table, order_tables, field_table, figures):
+    for part in (paper_tables, auto_table, order_tables, field_table, figures, spreads):
         for text in part(runner):
             print(text, flush=True)
             tables.append(text)

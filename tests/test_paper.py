@@ -106,11 +106,14 @@ def test_five_spot(run, name, expected):
 
 
 def test_the_script_makes_every_table_and_figure(tmp_path):
-    line = [sys.executable, ROOT / "scripts/paper.py", "--levels=2", "--program", BINARY, "-o", tmp_path]
+    line = [sys.executable, ROOT / "scripts/paper.py", "--levels=2", "--members=4", "--program", BINARY, "-o", tmp_path]
     subprocess.run(line, env=ENVIRONMENT, check=True, timeout=600)
     tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
     assert all(f"Table {number}" in tables for number in range(1, 5)) and "nan" not in tables
     fields = [line.split("|")[3:-1] for line in tables.splitlines() if line.startswith(("| 2D", "| 3D"))]
     assert np.array(fields, dtype=float) == pytest.approx(np.ones((6, 4)), abs=0.1)
-    for name in ("meshes", "five-spot-tensors", "five-spot-matern", "five-spot"):
+    spreads = np.array([line.split("|")[2:-1] for line in tables.splitlines() if line.startswith("| (")], dtype=float)
+    # The source is above the sides' pressure of 0, the sink below it, and a variance of 3 spreads more than one of 1.
+    assert (np.sign(spreads) == [1, 1, -1, 1]).all() and spreads[2:, 1::2].sum() > spreads[:2, 1::2].sum()
+    for name in ("meshes", "five-spot-tensors", "five-spot-matern", "five-spot", "five-spot-spread"):
         assert np.asarray(Image.open(tmp_path / f"{name}.png").convert("L")).std() > 20

@@ -248,6 +248,21 @@ class Benchmark:
         growth = iterations / small.summary["linear_iterations"]
         self.ratios.append(("Linear iterations of 64 ranks over one, at equal cells a rank", f"{growth:.2f}"))
 
+    def ensemble(self) -> None:
+        """On two cores. The shell's loop keeps a serial run going on each, which is its fastest way."""
+        program, members = self.options.program, 40
+        for name in ("a", "d"):
+            case = ROOT / f"cases/paper/five-spot-matern-{name}.toml"
+            loop = runs.loop(program, case, members, self.work)
+            few, many = (runs.ensemble(program, case, count, self.work) for count in (members, 10 * members))
+            seconds = f"{loop:.2f}, {few.seconds:.2f} and {many.seconds:.2f}"
+            self.ratios += [
+                (f"Seconds of a loop of {members}, and of {members} and {10 * members} members, ({name})", seconds),
+                (f"Members a second over those of the loop, ({name})", f"{10 * loop / many.seconds:.1f}×"),
+                (f"Time of ten times the members, ({name})", f"{many.seconds / few.seconds:.1f}"),
+                (f"Peak memory of ten times the members, ({name})", f"{many.peak_bytes / few.peak_bytes:.2f}"),
+            ]
+
     def large(self) -> None:
         one = self.ours("`full`", self.write(self.options.cells)[1] / "full.toml")
         ten = self.ours(
@@ -261,7 +276,7 @@ def main() -> None:
     def path(text: str) -> Path:
         return Path(text).resolve()
 
-    parts = ["real", "peers", "regional", "shapes", "elements", "machine", "harder", "ranks", "large"]
+    parts = ["real", "peers", "regional", "shapes", "elements", "machine", "harder", "ranks", "ensemble", "large"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=path, required=True, help="mfmfe-par, built with the hypre feature")
     parser.add_argument("--tools", type=path, required=True, help="the folder with amg_bench, triad and mf6")

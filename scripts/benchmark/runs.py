@@ -93,6 +93,23 @@ def two_at_once(program: Path, case: Path, repeats: int) -> float:
         return statistics.median(max(pool.map(run, ["first.out", "second.out"])) for _ in range(repeats))
 
 
+def loop(program: Path, case: Path, members: int, work: Path) -> float:
+    """The seconds of an ensemble's members as separate serial runs, two at a time."""
+    script = 'seq 0 "$2" | xargs -P 2 -I @@ "$0" "$1" --member @@ --threads 1 --quiet -o loop/@@'
+    seconds = measure(["sh", "-c", script, program, case, members - 1], work).seconds
+    shutil.rmtree(work / "loop")
+    return seconds
+
+
+def ensemble(program: Path, case: Path, members: int, work: Path) -> Measured:
+    """On two ranks, of which the larger one's memory counts."""
+    output = work / "ours.ensemble"
+    run = measure(["mpirun", "-n", 2, program, "ensemble", case, "--members", members, "-o", output], work)
+    run.peak_bytes = json.loads((output / "summary.json").read_text())["peak_memory_bytes"]["max"]
+    shutil.rmtree(output)
+    return run
+
+
 def modflow(program: Path, p: Problem, kind: str, work: Path) -> Measured:
     problem.write_mf6(p, work / "mf6", xt3d=kind == "full")
     run = measure([program], work / "mf6")
