@@ -280,7 +280,7 @@ def test_a_stored_ensemble_goes_on_and_a_damaged_part_is_run_again(ensemble, tmp
     for damaged in ("", "*-0.h5", "*-0.rows"):
         shutil.copytree(stored, tmp_path / "out")
         for part in sorted((tmp_path / "out/members").glob(damaged or "none"))[-1:]:
-            part.write_bytes(part.read_bytes()[:-9])
+            os.truncate(part, part.stat().st_size * 3 // 5)
         result = ensemble(case, "--restart")
         result.assert_same_as(whole)
         kept.append(int(result.stdout.split("Going on after ")[1].split()[0]))

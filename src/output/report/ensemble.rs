@@ -133,10 +133,9 @@ pub fn add(page: &mut Page, directory: &Path, results: &Results, ensemble: &Ense
         };
         let headings = ["Column", "Mean", "Deviation", "p10", "p50", "p90"].map(String::from);
         page.add(table(&headings, quantities.iter().take(MOST_ROWS).map(row)));
+        let share = if shown.len() < quantities.len() { format!("{} of ", shown.len()) } else { String::new() };
         page.note(&format!(
-            "The charts show {} of the {} levels and rates that differ between the members. All columns are in statistics.csv.",
-            shown.len(),
-            quantities.len()
+            "The charts show {share}the levels and rates that differ between the members. All columns are in statistics.csv."
         ));
     }
     if !ensemble.parameters.is_empty() {

@@ -35,7 +35,10 @@ fn readings(results: &Results, name: &str, observed: &[(f64, f64)]) -> Vec<Readi
 pub fn add(page: &mut Page, results: &Results) {
     let all =
         results.summary.observations.iter().map(|(name, observed)| (name.as_str(), readings(results, name, observed)));
-    let gauges: Vec<_> = all.filter(|(_, readings)| !readings.is_empty()).collect();
+    let mut gauges: Vec<_> = all.filter(|(_, readings)| !readings.is_empty()).collect();
+    // In the order of the history, as their curves are.
+    let names = results.having(results.level());
+    gauges.sort_by_cached_key(|(name, _)| names.iter().position(|own| own == name));
     let every = || gauges.iter().flat_map(|(name, readings)| readings.iter().map(move |reading| (*name, reading)));
     let Some(latest) = every().map(|(_, reading)| reading.time).reduce(f64::max) else { return };
     let (level, unit, time) = (results.level(), results.unit(results.level()), results.time_unit(latest));

@@ -102,7 +102,7 @@ impl Folder {
         let is_there =
             |kind: Job| if kind == Job::Run { self.path(CHECKPOINT).exists() } else { self.is_ours(kind.files()[0]) };
         match kinds.into_iter().find(|(kind, ..)| is_there(*kind)) {
-            Some((kind, what, how)) if !(restart && kind == job) && !self.is_finished() => Err(Error::input(format!(
+            Some((kind, what, how)) if !(self.is_finished() || restart && kind == job) => Err(Error::input(format!(
                 "{} holds {what}. Go on from it with {how}, discard it with --overwrite, or choose another output \
                  folder with -o",
                 self.directory.display()

@@ -37,7 +37,8 @@ fn earlier_plan(world: &Comm, parts: &Parts, request: &Request, options: &Option
     let plan = world.on_root(|| {
         let plan = if options.restart { parts.plan()? } else { None };
         let (Some(Plan { first, .. }), Some(members)) = (&plan, request.members) else { return Ok(plan) };
-        match parts.members(&parts.names()).iter().rfind(|own| own.outcome.has_finished()).map(|own| own.outcome.member) {
+        match parts.members(&parts.names()).iter().rfind(|own| own.outcome.has_finished()).map(|own| own.outcome.member)
+        {
             Some(last) if last >= first + members => Err(Error::input(format!(
                 "{} has member {last} already. Give --members {} or more, or choose another folder with -o",
                 parts.directory().display(),

@@ -89,7 +89,8 @@ impl<'a> Results<'a> {
     /// On the root. Writes both tables, and counts the members into the summary.
     fn write_tables(&mut self, members: &[Entry]) -> Result<()> {
         // An earlier job may have asked for more members, and seen some of those fail.
-        let members = &members[..members.partition_point(|own| own.outcome.member < self.plan.first + self.plan.members)];
+        let members =
+            &members[..members.partition_point(|own| own.outcome.member < self.plan.first + self.plan.members)];
         let (finished, failed): (Vec<&Entry>, Vec<_>) = members.iter().partition(|own| own.outcome.has_finished());
         let (summary, names) = (&mut self.summary, [&self.keys[..], &self.columns].concat());
         tables::write_members(self.directory, &names, members.iter().map(|own| &own.outcome))?;
