@@ -4,6 +4,7 @@ import meshio
 import numpy as np
 import pytest
 from conftest import spread
+from scipy.optimize import brentq
 
 DAY = 86400
 # A transmissivity of 100 m2/day, in a strip that is 50 m wide.
@@ -111,13 +112,14 @@ def test_a_conductance_fills_a_tank_by_its_recursion(run):
     assert run(TANK, set=settings).field("head") == pytest.approx((38.75 + 20) / 2, abs=1e-5)
 
 
-def write_river(path, shape):
-    """A strip of 1000 m by 100 m, with a line of inner faces at x = 400."""
-    x, y = np.meshgrid(np.linspace(0, 1000, 11), [0, 40, 100], indexing="ij")
-    quads = np.array([[3 * i + j, 3 * i + j + 3, 3 * i + j + 4, 3 * i + j + 1] for i in range(10) for j in range(2)])
+def write_river(path, shape, n=10):
+    """A strip of 1000 m by 100 m, with `n` cells along it and a line of inner faces at x = 400."""
+    x, y = np.meshgrid(np.linspace(0, 1000, n + 1), [0, 40, 100], indexing="ij")
+    quads = np.array([[3 * i + j, 3 * i + j + 3, 3 * i + j + 4, 3 * i + j + 1] for i in range(n) for j in range(2)])
+    line = 6 * n // 5 + np.array([[0, 1], [1, 2]])
     cells = quads if shape == "quad" else np.vstack([quads[:, :3], quads[:, [0, 2, 3]]])
     tags = {"gmsh:physical": [[1, 1], [2] * len(cells)], "gmsh:geometrical": [[1, 1], [2] * len(cells)]}
-    mesh = meshio.Mesh(np.c_[x.ravel(), y.ravel(), 0 * x.ravel()], [("line", [[12, 13], [13, 14]]), (shape, cells)])
+    mesh = meshio.Mesh(np.c_[x.ravel(), y.ravel(), 0 * x.ravel()], [("line", line), (shape, cells)])
     mesh.cell_data = tags
     meshio.write(path, mesh, "gmsh22", binary=False)
 
@@ -147,6 +149,50 @@ def test_a_river_on_inner_faces(run, tmp_path, shape, leak, at_river):
     assert spread(one.field("head"), many.field("head")) < 1e-6
     assert rate(many, "river") == pytest.approx((at_river - 10) * 125 / 3)
     assert many.rates("allocation.csv")["river", "ends"][-1, 1] * DAY / 1000 == pytest.approx(rate(many, "river"))
+
+
+UNCONFINED = {
+    "mesh": {"file": "river.msh", "thickness": 50},
+    "rock.water_table": True,
+}
+
+
+@pytest.mark.parametrize(
+    ("shape", "ends", "river", "leakance", "bottom"),
+    [
+        ("quad", (10, 10), 22, 0.01, None),
+        ("quad", (25, 15), 12, 0.03, None),
+        ("triangle", (25, 15), 12, 0.03, None),
+        ("quad", (25, 8), 15, 1000, None),
+        ("quad", (10, 10), 22, 0.01, 19),
+    ],
+    ids=["loses", "gains", "gains on triangles", "is all but fixed", "is perched"],
+)
+def test_a_leak_on_inner_faces_under_a_water_table(run, tmp_path, shape, ends, river, leakance, bottom):
+    # Dupuit's h² is straight on each side. The faces leak as high as the water stands upstream.
+    def leaked(head):
+        return leakance * max(head, river) * (river - max(head, bottom or 0))
+
+    at_river = brentq(lambda h: leaked(h) - 5 * (h**2 - ends[0] ** 2) / 400 - 5 * (h**2 - ends[1] ** 2) / 600, 1, 30)
+    write_river(tmp_path / "river.msh", shape, 200)
+    leak = {"name": "river", "on": 1, "head": river, "leakance": f"{leakance} 1/day"}
+    sides = [{"on": "xmin", "head": ends[0]}, {"on": "xmax", "head": ends[1]}]
+    settings = UNCONFINED | {"boundary": [*sides, leak | ({"bottom": bottom} if bottom else {})]}
+    one, many = (run(STRIP, set=settings, ranks=ranks) for ranks in (1, 4))
+    squares = np.interp(one.centres[:, 0], [0, 400, 1000], np.square([ends[0], at_river, ends[1]]))
+    assert one.field("head") == pytest.approx(np.sqrt(squares), rel=0.003)
+    assert rate(one, "river") == pytest.approx(100 * leaked(at_river), rel=0.01)
+    assert spread(one.field("head"), many.field("head")) < 1e-6
+    assert one.summary["newton_iterations"] <= 12 and one.summary["mass_balance_error"] < 1e-7
+
+
+def test_a_leak_at_the_foot_of_a_dry_cliff_leaves_the_water_at_rest(run, tmp_path):
+    write_river(tmp_path / "river.msh", "quad")
+    leak = {"name": "river", "on": 1, "head": 12, "leakance": "1 1/day"}
+    settings = {"rock.cell_bottom": "30 * (x > 400)", "boundary": [{"on": "xmin", "head": 12}, leak]}
+    result = run(STRIP, set=UNCONFINED | settings)
+    assert result.field("head") == pytest.approx(np.where(result.centres[:, 0] > 400, 30, 12), abs=1e-5)
+    assert rate(result, "river") == pytest.approx(0, abs=1e-4)
 
 
 def test_a_confined_head_below_its_floor_gets_a_warning(run):

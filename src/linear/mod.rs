@@ -17,4 +17,5 @@ mod solver;
 mod tests;
 
 pub use matrix::couplings::{Couplings, Precision, Rows};
+pub use precondition::guided::Likeness;
 pub use solver::{Guide, Outcome, Preconditioner, Settings, Solver, Target};

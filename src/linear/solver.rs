@@ -5,11 +5,11 @@ use std::time::Instant;
 use super::amg::Multigrid;
 use super::krylov::projection::Projection;
 use super::krylov::{ConjugateGradients, Gmres, Krylov, Pass};
-use super::matrix::couplings::{Couplings, Precision, Stored, assemble};
+use super::matrix::couplings::{Couplings, Precision, Rows, Stored, assemble};
 use super::matrix::operator::{Operator, power_of_two};
 use super::matrix::sliced::Sliced;
 use super::precondition::factors::{Factors, POOL};
-use super::precondition::guided::{Guided, guide_sums};
+use super::precondition::guided::{Guided, Likeness, guide_sums};
 use super::precondition::{Jacobi, Precondition, Slowness};
 use crate::error::Result;
 use crate::kernels::lanes::{Lanes, Real, Vector};
@@ -36,20 +36,19 @@ pub struct Guide {
     pub couplings: Couplings,
     /// Its row sums less those of the matrix. They stay the same when those change.
     pub extra_sums: Vec<f64>,
-    /// Whether most rows are much like the matrix's, so that light smoothing is worth a try.
-    pub is_close: bool,
+    pub likeness: Likeness,
 }
 
 /// A [`Guide`] in its working precision.
 struct SlicedGuide<T> {
     couplings: Sliced<T>,
     extra_sums: Vec<f64>,
-    is_close: bool,
+    likeness: Likeness,
 }
 
 impl<T> SlicedGuide<T> {
-    fn new(couplings: Sliced<T>, (extra_sums, is_close): (Vec<f64>, bool)) -> Self {
-        Self { couplings, extra_sums, is_close }
+    fn new(couplings: Sliced<T>, (extra_sums, likeness): (Vec<f64>, Likeness)) -> Self {
+        Self { couplings, extra_sums, likeness }
     }
 }
 
@@ -94,7 +93,7 @@ impl Solver {
         let Couplings { halo, stored, .. } = couplings;
         debug_assert_eq!(matches!(stored, Stored::Single(_)), settings.precision == Precision::Single);
         let (guide, extra_sums) =
-            guide.map(|guide| (guide.couplings.stored, (guide.extra_sums, guide.is_close))).unzip();
+            guide.map(|guide| (guide.couplings.stored, (guide.extra_sums, guide.likeness))).unzip();
         Ok(Self(match (stored, guide) {
             (Stored::Single(chunks), None) => {
                 Either::Single(Typed::new(assemble(chunks, halo), None, row_sums, settings)?)
@@ -117,6 +116,17 @@ impl Solver {
     /// Collective. Changes the row sums, by any factor.
     pub fn set_row_sums(&mut self, row_sums: &[f64]) -> Result<()> {
         either!(&mut self.0, typed => typed.set_row_sums(row_sums))
+    }
+
+    /// Replaces the couplings that `rows` name, from the row `first` on, and keeps the preconditioner's. Call
+    /// [`Self::set_row_sums`] next. `false` means that one had no place or is not finite, and the solver is of no more use.
+    pub fn set_couplings(&mut self, first: usize, rows: &Rows) -> bool {
+        either!(&mut self.0, typed => typed.operator.refill(first, rows))
+    }
+
+    /// Replaces [`Guide::extra_sums`]. Call [`Self::set_row_sums`] next.
+    pub fn set_extra_sums(&mut self, extra_sums: Vec<f64>) {
+        either!(&mut self.0, typed => typed.preconditioner.set_extra_sums(extra_sums))
     }
 
     /// Collective. Overwrites `x`. If the target is not met, `x` is the best that was found.
@@ -211,10 +221,10 @@ impl<T: Real> Typed<T> {
         let cycle = if guide.is_some() { GUIDED_CYCLE } else { CYCLE };
         let preconditioner = match guide {
             None => precondition(&operator, settings.preconditioner)?,
-            Some(SlicedGuide { couplings, extra_sums, is_close }) => {
+            Some(SlicedGuide { couplings, extra_sums, likeness }) => {
                 let guide = Operator::new(couplings, &guide_sums(row_sums.iter().copied(), &extra_sums), true)?;
                 let of_guide = precondition(&guide, settings.preconditioner)?;
-                Box::new(Guided::new(&operator, guide, extra_sums, of_guide, is_close))
+                Box::new(Guided::new(&operator, guide, extra_sums, of_guide, likeness))
             }
         };
         Ok(Self {

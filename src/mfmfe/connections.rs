@@ -110,6 +110,14 @@ impl Connections {
         &self.list[self.starts[cell]..self.starts[cell + 1]]
     }
 
+    /// For each connection of a cell: its face, the cell at its end if there is one, and its resistance at unit density.
+    pub fn resistances(&self, cell: usize) -> impl Iterator<Item = (usize, Option<u32>, f64)> {
+        self.of(cell).iter().map(|&Connection { face, here, end }| match end {
+            End::Cell(other, there) => (face as usize, Some(other), here.resistance + there.resistance),
+            _ => (face as usize, None, here.resistance),
+        })
+    }
+
     /// A connection's flux, and whether it is a leak at its floor.
     #[inline(always)]
     fn flux(state: &State, cell: usize, &Connection { here, end, .. }: &Connection) -> (f64, bool) {

@@ -8,12 +8,12 @@ use super::method::Method;
 use super::state::{Entry, Linearisation, ReducedRows};
 use super::unknowns::{Columns, Links, Unknowns};
 use super::vertex::reduced::Scratch;
-use crate::linear::{Couplings, Guide, Precision};
+use crate::linear::{Couplings, Guide, Likeness, Precision};
 use crate::mesh::Mesh;
 use crate::parallel::Comm;
 
 /// So many rows past the cells are put together at once.
-const RUN: usize = 1 << 14;
+pub(super) const RUN: usize = 1 << 14;
 
 pub struct Matrix {
     pub couplings: Couplings,
@@ -29,10 +29,10 @@ pub struct RowSize {
 }
 
 /// Takes the runs of the cells' rows, in their order.
-type Take<'a> = &'a mut dyn FnMut(ReducedRows);
+pub(super) type Take<'a> = &'a mut dyn FnMut(ReducedRows);
 
 /// Shows `take` all rows in runs, each with its first row. `cell_rows` makes the couplings between cells.
-fn each_run(
+pub(super) fn each_run(
     columns: &Columns,
     mut entries: Vec<Entry>,
     cell_rows: impl FnOnce(Take),
@@ -48,41 +48,6 @@ fn each_run(
     for first in (first..columns.halo.owned()).step_by(RUN) {
         take(first, columns.complete(first, ReducedRows::zero(RUN.min(columns.halo.owned() - first)), &entries));
     }
-}
-
-/// Collective. A matrix of the cells and the caller's `links` alone, with a guide, and its row sums. `rows(cells, of_guide)`
-/// gives a run of the cells' rows.
-pub fn matrix_of_cells(
-    comm: &Comm,
-    mesh: &Mesh,
-    links: &Links,
-    precision: Precision,
-    rows: impl Fn(Range<usize>, bool) -> ReducedRows + Sync,
-) -> (Matrix, Vec<f64>) {
-    let mut unknowns = Unknowns::new(comm, mesh, &[]);
-    let (mut linked, mut gains) = (unknowns.entries_of(links), unknowns.gains_of(links));
-    [&mut linked, &mut gains].into_iter().for_each(|entries| unknowns.deliver(entries));
-    let mut columns = unknowns.into_columns(mesh.owned + links.rows);
-    links.held.iter().for_each(|cells| columns.hold(cells));
-    let runs: Vec<_> = (0..mesh.owned).step_by(RUN).map(|first| first..mesh.owned.min(first + RUN)).collect();
-    let make = |entries: Vec<Entry>, of_guide: bool| {
-        let (mut couplings, mut sums) = (Couplings::new(columns.halo.clone(), precision), Vec::new());
-        let cell_rows = |take: Take| {
-            for wave in runs.chunks(rayon::current_num_threads()) {
-                let made: Vec<_> = wave.par_iter().map(|cells| rows(cells.clone(), of_guide)).collect();
-                made.into_iter().for_each(&mut *take);
-            }
-        };
-        each_run(&columns, entries, cell_rows, |_, rows| {
-            sums.extend(rows.row_sums);
-            couplings.push(rows.couplings);
-        });
-        (couplings, sums)
-    };
-    let ((couplings, sums), (guide, mut extra_sums)) =
-        (make([&linked[..], &gains].concat(), false), make(linked, true));
-    extra_sums.iter_mut().zip(&sums).for_each(|(own, sum): (&mut f64, &f64)| *own -= sum);
-    (Matrix { couplings, guide: Some(Guide { couplings: guide, extra_sums, is_close: true }) }, sums)
 }
 
 impl Method {
@@ -156,10 +121,11 @@ impl Method {
                 couplings.push(rows.couplings);
             });
             // Without general cells, there is a guide only because a solve was slow.
+            let are_few = (1..mesh.total_cells / 2).contains(&self.kinds().general_cells);
             Guide {
                 couplings,
                 extra_sums: sums,
-                is_close: (1..mesh.total_cells / 2).contains(&self.kinds().general_cells),
+                likeness: if are_few { Likeness::MostRows } else { Likeness::FewRows },
             }
         });
         Matrix { couplings, guide }

@@ -103,6 +103,11 @@ impl Method {
         self.is_two_point
     }
 
+    /// Where the case asks for two-point fluxes.
+    pub fn connections(&self) -> Option<&Connections> {
+        self.connections.as_ref()
+    }
+
     pub fn kinds(&self) -> &CellKinds {
         &self.kinds
     }

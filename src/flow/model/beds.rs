@@ -3,7 +3,13 @@
 //! With `t` the two sides' conductances, the face would have the pressure `(t_a p_a + t_b p_b) / (t_a + t_b)` without
 //! the leak. The leak sees that behind the resistance `1 / (t_a + t_b)`, and each cell gets its share `t / (t_a + t_b)`
 //! of the rate. With two-point fluxes this is exactly the balance of the face.
+//!
+//! For the side `a`, that rate is the sum of two flows, `g (outside − p_a) + d (p_a − p_b)`. The second takes back a part of
+//! the flux between the cells. Under a water table each has the saturated fraction of its own upstream end, so that
+//! the head of a dry cell drives neither.
 
+use super::aquifer::Aquifer;
+use super::aquifer::saturation::Span;
 use super::fluid::Fluid;
 use super::law::Law;
 use crate::mesh::vector::{dot, scale, sub};
@@ -21,6 +27,15 @@ pub struct Bed {
     cells: [usize; 2],
     conductances: [f64; 2],
     falls: [f64; 2],
+}
+
+/// What one side gets under a water table.
+pub struct WetLeak {
+    pub rate: f64,
+    /// How the flow from outside falls with the cell's pressure.
+    pub slope: f64,
+    /// `d`, or 0 if the leak is at its floor.
+    pub taken_back: f64,
 }
 
 impl Bed {
@@ -46,6 +61,31 @@ impl Bed {
             fluid.pressure(fluid.after_fall(fluid.pseudo_pressure(pressures[self.cells[side]]), self.falls[side]))
         };
         self.share(0) * at_face(0) + self.share(1) * at_face(1)
+    }
+
+    /// Whether only its wet part leaks.
+    pub fn is_side(&self, aquifer: &Aquifer) -> bool {
+        aquifer.faces.slots[aquifer.faces.slot_of(self.face)].is_side
+    }
+
+    /// With the [`Self::law`] of the step in hand.
+    pub fn wet_leak(&self, law: Law, aquifer: &Aquifer, pressures: &[f64]) -> WetLeak {
+        let Law::Ramp { conductance, outside, low, .. } = law else {
+            return WetLeak { rate: 0.0, slope: 0.0, taken_back: 0.0 };
+        };
+        let [own, beyond] =
+            self.cells.map(|cell| if self.is_side(aquifer) { aquifer.spans[cell] } else { Span::CONFINED });
+        let ([here, there], taken_back) = (self.cells.map(|cell| pressures[cell]), conductance * self.share(1));
+        let (wet, between) = (
+            own.saturation(here.max(outside)),
+            if here >= there { own.saturation(here) } else { beyond.saturation(there) },
+        );
+        let rate = wet * conductance * (outside - here) + between * taken_back * (here - there);
+        let at_floor = own.saturation(outside) * conductance * (outside - low);
+        if rate > at_floor {
+            return WetLeak { rate: at_floor, slope: 0.0, taken_back: 0.0 };
+        }
+        WetLeak { rate, slope: conductance * (wet + own.slope(here) * (here - outside).max(0.0)), taken_back }
     }
 
     /// This side's rate, as a function of [`Self::pressure`].

@@ -53,10 +53,6 @@ impl Exchange {
     pub fn is_fixed(&self) -> bool {
         matches!(self.law, Law::Fixed(_))
     }
-
-    pub fn is_bed(&self) -> bool {
-        self.bed.is_some()
-    }
 }
 
 /// The pressure that an exchange's law is a function of.
@@ -147,19 +143,19 @@ impl<'a> Exchanges<'a> {
     pub fn find_rates(&mut self, fluid: &Fluid, aquifer: Option<&Aquifer>, pressures: &[f64]) {
         let beds = &self.beds;
         update(&mut self.list, |_, exchange| {
-            let pressure = seen(exchange, beds, fluid, pressures);
-            (exchange.rate, exchange.slope) = (exchange.law.rate(pressure), exchange.law.slope(pressure));
-            // Only the wet part of a side face leaks, as high as the water stands upstream.
-            let (Some(aquifer), Some(bed), Some(outside)) = (aquifer, exchange.bed, exchange.law.level()) else {
-                return;
+            (exchange.rate, exchange.slope) = if let Some((aquifer, bed)) = aquifer.zip(exchange.bed) {
+                let leak = beds[bed as usize].wet_leak(exchange.law, aquifer, pressures);
+                (leak.rate, leak.slope)
+            } else {
+                let pressure = seen(exchange, beds, fluid, pressures);
+                (exchange.law.rate(pressure), exchange.law.slope(pressure))
             };
-            if aquifer.faces.slots[aquifer.faces.slot_of(beds[bed as usize].face)].is_side {
-                let (span, inside) = (aquifer.spans[exchange.cell as usize], pressures[exchange.cell as usize]);
-                let wet = span.saturation(if exchange.rate < 0.0 { inside } else { outside });
-                exchange.slope = wet * exchange.slope - exchange.rate.min(0.0) * span.slope(inside);
-                exchange.rate *= wet;
-            }
         });
+    }
+
+    /// The inner leak of which an exchange is a side, if it is.
+    pub fn bed_of(&self, exchange: &Exchange) -> Option<&Bed> {
+        exchange.bed.map(|bed| &self.beds[bed as usize])
     }
 
     /// Each one with its slope at these pressures.

@@ -8,11 +8,13 @@
 //! A column that is all but dry has the head of its floor, which says nothing of the gradient in the water beside it.
 //! So around such columns `F` goes over from the method's multipoint flux to the two-point one.
 
+use std::hint::select_unpredictable;
+
 use rayon::prelude::*;
 
 use crate::flow::model::Model;
 use crate::flow::model::aquifer::Aquifer;
-use crate::flow::model::aquifer::faces::Opening;
+use crate::flow::model::aquifer::faces::{Opening, Slot};
 use crate::kernels::sums::{CHUNK, tabulate, update};
 use crate::mfmfe::{Condition, Outflow, State};
 
@@ -25,7 +27,8 @@ const LEAST_FALL: f64 = 1e-4;
 /// The state of an open face.
 #[derive(Clone, Copy, Default)]
 pub struct Outlet {
-    /// What multiplies `F`.
+    /// `F`, and what multiplies it.
+    pub full: f64,
     pub weight: f64,
     /// How the two-point `F` grows with the cell's pressure.
     pub conductance: f64,
@@ -34,12 +37,29 @@ pub struct Outlet {
     pub is_stopped: bool,
 }
 
+#[derive(Clone, Copy, Default)]
+struct Level {
+    pressure: f64,
+    saturation: f64,
+}
+
+/// What passes an inner face.
+#[derive(Clone, Copy)]
+pub struct Passage {
+    /// `F`, and what multiplies it.
+    pub full: f64,
+    pub weight: f64,
+    /// Whether the cell upstream is the one whose face it is.
+    pub is_outward: bool,
+}
+
+/// A two-point `F` is never stored: to read it would cost more than to form it.
 #[derive(Clone)]
 pub struct WetFluxes {
-    /// `F`, for each slot of the aquifer's faces.
-    pub full: Vec<f64>,
     /// Of each owned and ghost cell.
-    pub saturation: Vec<f64>,
+    levels: Vec<Level>,
+    /// The method's flux for each slot of the aquifer's faces, while the fluxes are multipoint ones.
+    multipoint: Vec<f64>,
     /// One for each opening.
     pub outlets: Vec<Outlet>,
     pub is_multipoint: bool,
@@ -64,8 +84,8 @@ fn least_around(Model { mesh, halo, .. }: &Model, values: &mut Vec<f32>) {
 impl WetFluxes {
     pub fn new(aquifer: &Aquifer) -> Self {
         Self {
-            full: vec![0.0; aquifer.faces.slots.len()],
-            saturation: vec![1.0; aquifer.spans.len()],
+            levels: vec![Level::default(); aquifer.spans.len()],
+            multipoint: Vec::new(),
             outlets: vec![Outlet::default(); aquifer.faces.openings.len()],
             is_multipoint: false,
             shares: Vec::new(),
@@ -103,39 +123,30 @@ impl WetFluxes {
         }
     }
 
-    /// `F`, from the two-point flux and what the method gave.
-    #[inline]
-    fn blend(share: f64, two_point: f64, multipoint: f64) -> f64 {
-        if share == 0.0 { two_point } else { (1.0 - share) * two_point + share * multipoint }
+    /// `F` in the slot `at` between two cells, from its two-point flux.
+    #[inline(always)]
+    fn blend(&self, at: usize, [cell, other]: [usize; 2], two_point: f64) -> f64 {
+        match self.is_multipoint.then(|| self.share(cell, other)) {
+            None | Some(0.0) => two_point,
+            Some(share) => (1.0 - share) * two_point + share * self.multipoint[at],
+        }
     }
 
     pub fn update(&mut self, model: &Model, aquifer: &Aquifer, state: State) {
-        let (faces, pressure, mut full) = (&aquifer.faces, state.pressure, std::mem::take(&mut self.full));
-        update(&mut self.saturation, |cell, wet| *wet = aquifer.spans[cell].saturation(pressure[cell]));
-        if self.is_multipoint {
-            model.method.all_face_fluxes(model.mesh, state, &faces.starts, &mut full);
-        }
-        let (mut rest, owned) = (&mut full[..], model.mesh.owned);
-        let with_room = |first: usize| {
-            let cells = first..owned.min(first + CHUNK);
-            (rest.split_off_mut(..(faces.starts[cells.end] - faces.starts[first]) as usize).unwrap_or_default(), cells)
-        };
-        (0..owned).step_by(CHUNK).map(with_room).collect::<Vec<_>>().into_par_iter().for_each(|(full, cells)| {
-            let first = faces.starts[cells.start] as usize;
-            for cell in cells {
-                for (at, slot, other) in faces.inner(cell) {
-                    let two_point = slot.conductance * (pressure[cell] - pressure[other]);
-                    full[at - first] = Self::blend(self.share(cell, other), two_point, full[at - first]);
-                }
-            }
+        let faces = &aquifer.faces;
+        update(&mut self.levels, |cell, level| {
+            let pressure = state.pressure[cell];
+            *level = Level { pressure, saturation: aquifer.spans[cell].saturation(pressure) }
         });
-        self.outlets =
-            faces.openings.iter().map(|open| self.outlet(aquifer, state, open, &mut full[open.slot])).collect();
-        self.full = full;
+        if self.is_multipoint {
+            self.multipoint.resize(faces.slots.len(), 0.0);
+            model.method.all_face_fluxes(model.mesh, state, &faces.starts, &mut self.multipoint);
+        }
+        self.outlets = faces.openings.iter().map(|open| self.outlet(aquifer, state, open)).collect();
     }
 
-    /// Sets `F` for an open face. A given flux passes whole, and one that enters is as deep as the water outside.
-    fn outlet(&self, aquifer: &Aquifer, state: State, open: &Opening, full: &mut f64) -> Outlet {
+    /// A given flux passes whole, and one that enters is as deep as the water outside.
+    fn outlet(&self, aquifer: &Aquifer, state: State, open: &Opening) -> Outlet {
         let (cell, slot, conditions) =
             (open.cell, aquifer.faces.slots[open.slot], &state.conditions[open.sub_faces.clone()]);
         let (mut outlet, mut two_point) = (Outlet { weight: 1.0, ..Outlet::default() }, 0.0);
@@ -149,58 +160,59 @@ impl WetFluxes {
                 (wet_outside, count) = (wet_outside + aquifer.spans[cell].saturation(outside), count + 1.0);
             }
         }
-        *full = Self::blend(self.share(cell, cell), two_point, *full);
+        outlet.full = self.blend(open.slot, [cell; 2], two_point);
         if slot.is_side && count > 0.0 {
-            outlet.follows_cell = *full > 0.0;
-            outlet.weight = if outlet.follows_cell { self.saturation[cell] } else { wet_outside / count };
+            outlet.follows_cell = outlet.full > 0.0;
+            outlet.weight = if outlet.follows_cell { self.levels[cell].saturation } else { wet_outside / count };
         }
         outlet
     }
 
-    /// The cell whose saturated fraction counts on the side face in slot `at`, between a cell and another.
-    #[inline]
-    pub fn upstream(&self, at: usize, cell: usize, other: usize) -> usize {
+    /// Of one of a cell's [inner](crate::flow::model::aquifer::faces::Faces::inner) faces.
+    #[inline(always)]
+    pub fn passage(&self, cell: usize, (at, slot, other): (usize, &Slot, usize)) -> Passage {
+        let (here, there) = (self.levels[cell], self.levels[other]);
+        let full = self.blend(at, [cell, other], slot.conductance * (here.pressure - there.pressure));
         // Where nothing flows, both sides must agree.
-        let is_own = self.full[at] > 0.0 || self.full[at] == 0.0 && self.saturation[cell] >= self.saturation[other];
-        if is_own { cell } else { other }
+        let is_outward = if full == 0.0 { here.saturation >= there.saturation } else { full > 0.0 };
+        let upstream = select_unpredictable(is_outward, here.saturation, there.saturation);
+        Passage { full, weight: if slot.is_side { upstream } else { 1.0 }, is_outward }
     }
 
-    /// What multiplies `F` in a cell's slot `at`.
+    fn outlet_at(&self, aquifer: &Aquifer, at: usize) -> Option<&Outlet> {
+        aquifer.faces.openings.binary_search_by_key(&at, |open| open.slot).ok().map(|open| &self.outlets[open])
+    }
+
+    /// `F` in any of a cell's slots, and what multiplies it.
     #[inline]
-    pub fn weight(&self, aquifer: &Aquifer, cell: usize, at: usize) -> f64 {
+    pub fn full_and_weight(&self, aquifer: &Aquifer, cell: usize, at: usize) -> (f64, f64) {
         let slot = &aquifer.faces.slots[at];
-        match slot.other() {
-            Some(other) if slot.is_side => self.saturation[self.upstream(at, cell, other)],
-            Some(_) => 1.0,
-            None => aquifer
-                .faces
-                .openings
-                .binary_search_by_key(&at, |open| open.slot)
-                .map_or(0.0, |open| self.outlets[open].weight),
+        match slot.other().map(|other| self.passage(cell, (at, slot, other))) {
+            Some(passage) => (passage.full, passage.weight),
+            None => self.outlet_at(aquifer, at).map_or((0.0, 0.0), |outlet| (outlet.full, outlet.weight)),
         }
     }
 
     #[inline]
     pub fn flux(&self, aquifer: &Aquifer, cell: usize, at: usize) -> f64 {
-        self.weight(aquifer, cell, at) * self.full[at]
+        let (full, weight) = self.full_and_weight(aquifer, cell, at);
+        weight * full
     }
 
     /// The fluxes that a cell's faces would have if all of it flowed as its wet part does.
     pub fn as_if_full(&self, aquifer: &Aquifer, cell: usize) -> Vec<f64> {
-        let wet = self.saturation[cell];
-        let of_slot = |at: usize| match aquifer.faces.slots[at].is_side {
-            true if wet == 0.0 => 0.0,
-            true if self.is_given(aquifer, at) => self.full[at] / wet,
-            true => self.flux(aquifer, cell, at) / wet.max(self.weight(aquifer, cell, at)),
-            false => self.flux(aquifer, cell, at),
+        let wet = self.levels[cell].saturation;
+        let of_slot = |at: usize| {
+            let (slot, (full, weight)) = (&aquifer.faces.slots[at], self.full_and_weight(aquifer, cell, at));
+            let is_given = || self.outlet_at(aquifer, at).is_some_and(|outlet| outlet.conductance == 0.0);
+            match slot.is_side {
+                true if wet == 0.0 => 0.0,
+                true if slot.other().is_none() && is_given() => full / wet,
+                true => weight * full / wet.max(weight),
+                false => weight * full,
+            }
         };
         aquifer.faces.of(cell).map(of_slot).collect()
-    }
-
-    /// Whether a slot is an open face with a given flux.
-    fn is_given(&self, aquifer: &Aquifer, at: usize) -> bool {
-        let open = || aquifer.faces.openings.binary_search_by_key(&at, |open| open.slot);
-        aquifer.faces.slots[at].other().is_none() && open().is_ok_and(|open| self.outlets[open].conductance == 0.0)
     }
 
     /// Collective. Sums the fluxes by cell. A kept face balances `F`, and has nothing to balance with two-point fluxes.
@@ -211,13 +223,19 @@ impl WetFluxes {
         } else {
             [&mut into.net, &mut into.gross].into_iter().for_each(|sums| sums[owned..].fill(0.0));
         }
-        let sums = into.net[..owned].par_iter_mut().zip(&mut into.gross[..owned]).with_min_len(CHUNK);
-        sums.enumerate().for_each(|(cell, (net, gross))| {
-            let fluxes = aquifer.faces.inner(cell).map(|(at, ..)| self.flux(aquifer, cell, at));
-            (*net, *gross) = fluxes.fold((0.0, 0.0), |(net, gross), flux| (net + flux, gross + flux.abs()));
+        let runs = into.net[..owned].par_chunks_mut(CHUNK).zip(into.gross[..owned].par_chunks_mut(CHUNK));
+        runs.enumerate().for_each(|(run, (net, gross))| {
+            for (cell, sums) in (run * CHUNK..).zip(net.iter_mut().zip(gross)) {
+                let (mut net, mut gross) = (0.0, 0.0);
+                for face in aquifer.faces.inner(cell) {
+                    let Passage { full, weight, .. } = self.passage(cell, face);
+                    (net, gross) = (net + weight * full, gross + (weight * full).abs());
+                }
+                (*sums.0, *sums.1) = (net, gross);
+            }
         });
         for (open, outlet) in aquifer.faces.openings.iter().zip(&self.outlets) {
-            let flux = outlet.weight * self.full[open.slot];
+            let flux = outlet.weight * outlet.full;
             into.net[open.cell] += flux;
             into.gross[open.cell] += flux.abs();
             into.boundary[open.sub_faces.clone()].fill(flux / open.sub_faces.len() as f64);

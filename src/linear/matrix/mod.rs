@@ -3,5 +3,6 @@
 pub mod couplings;
 pub mod operator;
 pub mod product;
+mod refill;
 pub mod sliced;
 pub mod slicing;

@@ -20,9 +20,19 @@ struct Smoothing {
     negligible: f64,
 }
 
-/// Each takes over when a solve has been slow. The first is the quickest on reservoir models, and thin cells that are all
-/// twisted need the others.
-const SMOOTHINGS: [Smoothing; 3] = [
+/// How like its guide a matrix is, which says with how little smoothing to start.
+#[derive(Clone, Copy)]
+pub enum Likeness {
+    /// Its couplings are negative too, and differ by little.
+    AllRows,
+    MostRows,
+    FewRows,
+}
+
+/// Each takes over when a solve has been slow. The first is the quickest under a water table and the second on reservoir
+/// models. Thin cells that are all twisted need the others.
+const SMOOTHINGS: [Smoothing; 4] = [
+    Smoothing { before: 0, after: 0, negligible: 0.0 },
     Smoothing { before: 0, after: 1, negligible: 0.003 },
     Smoothing { before: 1, after: 1, negligible: 0.0 },
     Smoothing { before: 3, after: 3, negligible: 0.0 },
@@ -53,10 +63,10 @@ impl<T: Real> Guided<T> {
         guide: Operator<T>,
         extra_sums: Vec<f64>,
         of_guide: Box<dyn Precondition<T>>,
-        is_close: bool,
+        likeness: Likeness,
     ) -> Self {
         let (residual, correction) = (operator.vector(), operator.vector());
-        Self { guide, extra_sums, of_guide, factors: None, strength: usize::from(!is_close), residual, correction }
+        Self { guide, extra_sums, of_guide, factors: None, strength: likeness as usize, residual, correction }
     }
 
     /// Collective. One sweep, with `residual` up to date.
@@ -90,6 +100,15 @@ fn add<T: Real>(z: &mut [Lanes<T>], factor: f64, correction: &[Lanes<T>]) {
 impl<T: Real> Precondition<T> for Guided<T> {
     fn apply(&mut self, operator: &Operator<T>, r: &Vector<T>, z: &mut Vector<T>) {
         let Smoothing { before, after, .. } = SMOOTHINGS[self.strength];
+        if before + after == 0 {
+            let factor = Lanes::splat(self.guide.scale / operator.scale);
+            self.of_guide.apply(&self.guide, r, z);
+            return update(
+                z,
+                #[inline(always)]
+                |_, z| factor * z,
+            );
+        }
         z.clear();
         self.residual.copy_from_slice(r);
         for _ in 0..before {
@@ -111,8 +130,12 @@ impl<T: Real> Precondition<T> for Guided<T> {
         self.of_guide.follow(&self.guide)
     }
 
+    fn set_extra_sums(&mut self, extra_sums: Vec<f64>) {
+        self.extra_sums = extra_sums;
+    }
+
     fn strengthen(&mut self, slowness: Slowness) {
-        let wanted = if slowness == Slowness::Lagging { 1 } else { 2 };
+        let wanted = if slowness == Slowness::Lagging { (self.strength + 1).min(2) } else { 3 };
         if self.strength < wanted {
             (self.strength, self.factors) = (wanted, None);
         }

@@ -22,6 +22,9 @@ pub trait Precondition<T: Real> {
     /// Collective. Follows a change of the operator's row sums, cheaply.
     fn follow(&mut self, operator: &Operator<T>) -> Result<()>;
 
+    /// Takes its guide's row sums less the operator's, if it has a guide.
+    fn set_extra_sums(&mut self, _: Vec<f64>) {}
+
     /// Does more work in each application from now on, if it can.
     fn strengthen(&mut self, _: Slowness) {}
 

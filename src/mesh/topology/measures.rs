@@ -147,6 +147,16 @@ impl Piece {
         }
     }
 
+    /// The geometry of each face, for less than it costs one by one.
+    #[inline]
+    pub fn face_geometries(&self, cell: usize) -> impl Iterator<Item = Face> + '_ {
+        let plain = self.is_plain(cell).then(|| self.cell(cell));
+        (0..self.face_count(cell)).map(move |face| match &plain {
+            Some(geometry) => Face { area: geometry.face_area_vector(face), point: geometry.face_centre(face) },
+            None => self.face_geometry(cell, face),
+        })
+    }
+
     /// The outward area vector of each face.
     #[inline]
     pub fn face_areas(&self, cell: usize) -> impl Iterator<Item = Point> + '_ {

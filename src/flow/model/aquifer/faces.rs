@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::kernels::sums::CHUNK;
 use crate::mesh::vector::{dot, norm};
 use crate::mesh::{FaceIndex, FaceTable, Mesh, Point};
 use crate::mfmfe::{Medium, Method, half_conductances};
@@ -14,7 +15,7 @@ const LEVEL: f64 = 0.5;
 /// One cell's side of a face.
 #[derive(Clone, Copy)]
 pub struct Slot {
-    /// In kg/s/Pa: to the cell across, or else to the face itself.
+    /// In kg/s/Pa: to the cell across, or else to an open face itself.
     pub conductance: f64,
     other: u32,
     /// Only the wet part of such a face conducts.
@@ -54,36 +55,81 @@ impl Slot {
     }
 }
 
+/// Tells whether a face of an owned cell is a side face. Those of layers over a plan are known without their geometry.
+fn side_faces(mesh: &Mesh, up: Point) -> impl Fn(FaceIndex) -> bool + Sync {
+    let are_steep = (!mesh.is_layered()).then(|| {
+        FaceTable::new(mesh, |cell| {
+            let on_map = 0.5 * mesh.face_areas(cell).map(|area| dot(area, up).abs()).sum::<f64>();
+            move |face: FaceIndex| {
+                let area = mesh.face(face).area;
+                dot(area, up).abs() <= LEVEL * norm(area).min(on_map)
+            }
+        })
+    });
+    move |face| match &are_steep {
+        Some(are_steep) => are_steep[face] && mesh.across(face).is_none_or(|other| are_steep[other]),
+        None => !mesh.is_top_or_bottom(face.cell(), face.face()),
+    }
+}
+
+/// The resistance between each face and its cell's centre, at unit density and with its share of any barrier.
+fn resistances(mesh: &Mesh, medium: &Medium) -> FaceTable<f64> {
+    FaceTable::new(mesh, |cell| {
+        let conductance = half_conductances(mesh, medium, cell);
+        move |face: FaceIndex| {
+            let of_rock = conductance(face, mesh.face(face)).recip();
+            let barrier = medium.barriers.get(face).filter(|barrier| !barrier.is_closed());
+            barrier.map_or(of_rock, |barrier| barrier.in_series(of_rock))
+        }
+    })
+}
+
+/// The slots of all owned cells, each cell's from `fill`.
+fn slots(starts: &[u32], fill: impl Fn(usize, &mut [Slot]) + Sync) -> Vec<Slot> {
+    let (owned, closed) = (starts.len() - 1, Slot { conductance: 0.0, other: u32::MAX, is_side: true });
+    let mut slots = vec![closed; starts[owned] as usize];
+    let mut rest = &mut slots[..];
+    let with_room = |first: usize| {
+        let end = owned.min(first + CHUNK);
+        (first..end, rest.split_off_mut(..(starts[end] - starts[first]) as usize).unwrap_or_default())
+    };
+    (0..owned).step_by(CHUNK).map(with_room).collect::<Vec<_>>().into_par_iter().for_each(|(cells, mut room)| {
+        for cell in cells {
+            fill(cell, room.split_off_mut(..(starts[cell + 1] - starts[cell]) as usize).unwrap_or_default());
+        }
+    });
+    slots
+}
+
 impl Faces {
     /// `up` is zero in a plan view.
     pub fn new(mesh: &Mesh, medium: &Medium, method: &Method, density: f64, up: Point) -> Self {
-        let halves = FaceTable::new(mesh, |cell| {
-            let on_map = 0.5 * mesh.face_areas(cell).map(|area| dot(area, up).abs()).sum::<f64>();
-            let conductance = half_conductances(mesh, medium, cell);
-            move |face: FaceIndex| {
-                let geometry = mesh.face(face);
-                let of_rock = conductance(face, geometry).recip();
-                let resistance = medium.barriers.get(face).filter(|barrier| !barrier.is_closed());
-                let is_side = dot(geometry.area, up).abs() <= LEVEL * norm(geometry.area).min(on_map);
-                (resistance.map_or(of_rock, |barrier| barrier.in_series(of_rock)) / density, is_side)
-            }
-        });
-        let slot = |face: FaceIndex| {
-            let (resistance, is_side) = halves[face];
-            let across = mesh.across(face).filter(|_| !medium.barriers.closes(face));
-            let (beyond, is_side_there) = across.map_or((0.0, true), |other| halves[other]);
-            let conductance = Some((resistance + beyond).recip()).filter(|value| value.is_finite()).unwrap_or(0.0);
-            Slot { conductance, other: across.map_or(u32::MAX, |other| other.cell), is_side: is_side && is_side_there }
-        };
         let mut starts = vec![0];
         (0..mesh.owned).for_each(|cell| starts.push(starts[cell] + mesh.face_count(cell) as u32));
-        let slots = (0..mesh.owned).into_par_iter().flat_map_iter(|cell| mesh.faces(cell).map(&slot)).collect();
+        // A method of two-point fluxes has the resistances already.
+        let (connections, barriers) = (method.connections(), medium.barriers);
+        let (is_side, halves) = (side_faces(mesh, up), connections.is_none().then(|| resistances(mesh, medium)));
+        let conductance = |resistance: f64| Some(density / resistance).filter(|value| value.is_finite()).unwrap_or(0.0);
+        let slots = slots(&starts, |cell, slots| {
+            for (face, slot) in mesh.faces(cell).zip(&mut *slots) {
+                slot.is_side = is_side(face);
+                if let Some(halves) = &halves {
+                    let across = mesh.across(face).filter(|_| !barriers.closes(face));
+                    slot.conductance = conductance(halves[face] + across.map_or(0.0, |other| halves[other]));
+                    slot.other = across.map_or(u32::MAX, |other| other.cell);
+                }
+            }
+            for (face, other, resistance) in connections.into_iter().flat_map(|all| all.resistances(cell)) {
+                slots[face].conductance += conductance(resistance);
+                slots[face].other = other.unwrap_or(u32::MAX);
+            }
+        });
         let mut faces = Self { starts, slots, openings: Vec::new(), ports: Vec::new() };
         for (face, sub_faces) in method.open().owned_faces() {
             faces.openings.push(Opening { cell: face.cell(), slot: faces.slot_of(face), sub_faces });
         }
-        for (face, parts, kept_face) in method.ports() {
-            let conductance = halves[face].0.recip() / parts as f64;
+        for ((face, parts, kept_face), halves) in method.ports().zip(halves.iter().cycle()) {
+            let conductance = density / halves[face] / parts as f64;
             faces.ports.push(Port { cell: face.cell(), slot: faces.slot_of(face), kept_face, conductance });
         }
         faces

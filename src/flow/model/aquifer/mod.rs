@@ -45,7 +45,7 @@ fn extent(mesh: &Mesh, thickness: f64, up: Point, cell: usize) -> Extent {
     // Elevations are counted from that of a corner, so that a level floor is found exactly.
     let corner = mesh.vertices(cell).iter().map(|&point| dot(up, mesh.points[point as usize])).fold(f64::MAX, f64::min);
     let (mut areas, mut moments) = ([0.0; 2], [0.0; 2]);
-    for face in mesh.faces(cell).map(|face| mesh.face(face)) {
+    for face in mesh.face_geometries(cell) {
         let area = dot(face.area, up);
         areas[usize::from(area > 0.0)] += area.abs();
         moments[usize::from(area > 0.0)] += area.abs() * (dot(face.point, up) - corner);

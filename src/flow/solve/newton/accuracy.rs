@@ -16,7 +16,7 @@ use crate::linear::Precision;
 /// An error below this share of the absolute pressure is lost when the pressure is written.
 const UNSEEN_ERROR: f64 = 1e-14;
 /// An error that cannot be removed is worth a warning from this share of the pressures' size.
-const DOUBTFUL_ERROR: f64 = 1e-4;
+pub(super) const DOUBTFUL_ERROR: f64 = 1e-4;
 
 impl Newton<'_> {
     /// Collective. Fills `update` with about the error of the state, which storage bounds by `bound`. One cycle may

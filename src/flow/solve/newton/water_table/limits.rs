@@ -76,7 +76,8 @@ impl Limits {
             true => (cell, f64::NEG_INFINITY),
             false => (cell, aquifer.spans[cell].floor),
         });
-        let exchanges = conditions.exchanges.list.iter().filter(|one| !one.is_bed());
+        let is_on_side = |one| conditions.exchanges.bed_of(one).is_some_and(|bed| bed.is_side(aquifer));
+        let exchanges = conditions.exchanges.list.iter().filter(|&one| !is_on_side(one));
         let of_exchanges = exchanges.filter_map(|one| Some((one.cell as usize, one.law.level()?)));
         let of_boundaries = aquifer.faces.openings.iter().flat_map(|open| {
             conditions.boundaries.conditions[open.sub_faces.clone()].iter().filter_map(|condition| match *condition {

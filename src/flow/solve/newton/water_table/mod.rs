@@ -4,15 +4,20 @@
 //! A steady state is first found with two-point fluxes, which are cheap and monotone. That shows which columns are too
 //! shallow for multipoint fluxes, and leaves only a small correction for them to make. A step takes both from its start.
 
+mod ageing;
+mod changing;
 mod gmres;
 mod jacobian;
 mod limits;
+mod multipoint;
+mod rows;
 
 use std::time::Instant;
 
 pub use jacobian::WetJacobian;
 use limits::Limits;
 
+use super::accuracy::DOUBTFUL_ERROR;
 use super::{Newton, Outcome, is_usable};
 use crate::error::Result;
 use crate::flow::model::Model;
@@ -23,16 +28,14 @@ use crate::flow::solve::failure;
 use crate::flow::solve::residual::{Anchor, Residual, Stiffness};
 use crate::flow::solve::terms::Accumulation;
 use crate::kernels::sums::{largest, tabulate};
-use crate::linear::Target;
+use crate::linear::{self, Target};
 
 /// The error of a head may be this many times the tolerance, as a share of the heads' size,
 const ERROR_OVER_TOLERANCE: f64 = 10.0;
 /// which counts as at least this share of the aquifer's height.
 const LEAST_SCALE: f64 = 1e-4;
-/// After so many iterations with a residual that is small enough, an error is left as it is,
+/// After so many iterations with a residual that is small enough, an error is left as it is.
 const MOST_REFINEMENTS: usize = 6;
-/// and is worth a warning from this share of the heads' size.
-const DOUBTFUL_ERROR: f64 = 1e-4;
 /// A move by less than this share of the heads' size leaves the Jacobian as good as it was,
 const SETTLED: f64 = 1e-3;
 /// if it leaves no more than this share of the residual.
@@ -41,9 +44,14 @@ const QUICK: f64 = 0.03;
 const FORCING: f64 = 1e-3;
 const LAST_FORCING: f64 = 1e-5;
 const LOOSEST_FORCING: f64 = 1e-2;
+/// A solve on a kept multigrid is given up after so many iterations, and made again on a new one.
+const MOST_WHEN_KEPT: usize = 30;
 /// So many linear solves in a row may gain nothing.
 const MOST_FAILURES: usize = 3;
 
+pub fn x(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
 /// What lasts for one solve.
 struct Solve<'a> {
     step: Option<Accumulation<'a>>,
@@ -60,13 +68,13 @@ struct Solve<'a> {
     refinements: usize,
 }
 
-fn aquifer<'a>(equations: &'a Equations) -> &'a Aquifer {
-    equations.model.aquifer.as_ref().expect("the case has a water table")
+fn aquifer<'a>(model: &'a Model) -> &'a Aquifer {
+    model.aquifer.as_ref().expect("the case has a water table")
 }
 
 /// Collective. How much each row magnifies a rounded head, at most.
 fn stiffness(equations: &Equations, span: Option<f64>) -> Stiffness {
-    let (Model { comm, mesh, storage, method, .. }, faces) = (&equations.model, &aquifer(equations).faces);
+    let (Model { comm, mesh, storage, method, .. }, faces) = (&equations.model, &aquifer(&equations.model).faces);
     let stores = |cell: usize| span.map_or(0.0, |span| storage.greatest_capacity(cell) / span);
     let conducts = |cell: usize| faces.slots[faces.of(cell)].iter().map(|slot| slot.conductance).sum::<f64>();
     let mut rows = tabulate(mesh.owned, |cell| (2.0 * conducts(cell) + stores(cell)) as f32);
@@ -82,7 +90,7 @@ fn stiffness(equations: &Equations, span: Option<f64>) -> Stiffness {
 
 /// The size against which changes and errors of the heads are measured.
 fn scale(equations: &Equations) -> f64 {
-    equations.pressure_scale().max(LEAST_SCALE * aquifer(equations).height)
+    equations.pressure_scale().max(LEAST_SCALE * aquifer(&equations.model).height)
 }
 
 impl Newton<'_> {
@@ -94,11 +102,11 @@ impl Newton<'_> {
         interrupt: &dyn Fn() -> bool,
     ) -> Result<Outcome> {
         let (is_steady, unknowns) = (step.is_none(), equations.pseudo().len());
-        (self.jacobian, self.wet_jacobian) = (None, None);
-        (self.deficit, self.update) = (vec![0.0; unknowns], vec![0.0; unknowns]);
+        self.jacobian = None;
+        [&mut self.deficit, &mut self.update].into_iter().for_each(|values| values.resize(unknowns, 0.0));
         equations.settle(is_steady)?;
-        let limits = Limits::new(equations, aquifer(equations), is_steady);
-        let guess = limits.first_guess(equations, aquifer(equations));
+        let limits = Limits::new(equations, aquifer(&equations.model), is_steady);
+        let guess = limits.first_guess(equations, aquifer(&equations.model));
         equations.change(|row, old, _| guess.get(row).copied().unwrap_or(old));
         drop(guess);
         equations.hold_fixed_cells();
@@ -124,7 +132,7 @@ impl Newton<'_> {
                 return Ok(ended);
             }
             let (owned, of_faces) =
-                (equations.model.mesh.owned, jacobian::between_cells(&equations.model, equations.pseudo(), &[]));
+                (equations.model.mesh.owned, multipoint::between_cells(&equations.model, equations.pseudo(), &[]));
             equations.change(|row, old, _| row.checked_sub(owned).map_or(old, |face| of_faces[face]));
             equations.choose_wet_fluxes(true);
             (solve.moved, solve.is_settled, solve.stalls, solve.refinements) = (f64::INFINITY, false, 0, 0);
@@ -158,17 +166,20 @@ impl Newton<'_> {
             }
 
             // 2. Solve for the update.
-            let forcing = if solve.is_settled { LAST_FORCING } else { FORCING };
+            let forcing = if solve.is_settled { x("X_LAST", LAST_FORCING) } else { x("X_F", FORCING) };
             let enough = if residual.sum.abs() <= goals.sum {
                 goals.norm
             } else {
                 goals.norm.min(residual.norm * goals.sum / residual.sum.abs())
             };
-            let norm = (forcing * residual.norm).max(0.1 * enough).min(LOOSEST_FORCING * residual.norm);
+            let norm = (forcing * residual.norm)
+                .max(x("X_M", 0.1) * enough)
+                .min(x("X_LOOSE", LOOSEST_FORCING) * residual.norm);
             let predicted = self.find_wet_update(equations, solve, &residual, norm)?;
 
             // 3. Move, and learn from what that did to the residual.
-            let (heads, changes) = (solve.limits.apply(equations, aquifer(equations), &self.update), &self.update);
+            let (heads, changes) =
+                (solve.limits.apply(equations, aquifer(&equations.model), &self.update), &self.update);
             let pseudo = equations.pseudo();
             solve.moved = equations.model.comm.max(largest(heads.len(), |cell| [heads[cell] - pseudo[cell]])[0])
                 / scale(equations);
@@ -186,7 +197,10 @@ impl Newton<'_> {
     /// Collective. Fills `deficit` for the present state.
     fn evaluate_wet(&mut self, equations: &mut Equations, solve: &Solve) -> Result<Residual> {
         let start = Instant::now();
-        equations.settle(solve.step.is_none())?;
+        // Within a solve, only a well can change what holds the heads.
+        if !equations.conditions.wells.list.is_empty() {
+            equations.settle(solve.step.is_none())?;
+        }
         let residual = equations.residual(solve.step, &solve.stiffness, false, &mut self.deficit);
         self.effort.assembly += start.elapsed().as_secs_f64();
         // In water that rests at the datum, the heads are still rounded as those of the dry land beside it.
@@ -201,38 +215,82 @@ impl Newton<'_> {
         residual: &Residual,
         norm: f64,
     ) -> Result<f64> {
-        let target =
-            Target { norm, sum: f64::INFINITY, max_iterations: self.settings.max_linear_iterations, project: false };
-        // The old one goes first, or both would be in memory.
-        let old = self.wet_jacobian.take().filter(|old| solve.is_settled && old.fits(equations));
-        let (at, means) = (
-            (solve.step.map(|step| step.span), &solve.stiffness),
-            (self.precision.get(), self.settings.preconditioner),
-        );
-        let jacobian = old.map_or_else(|| WetJacobian::new(equations, at, means, &mut self.effort), Ok)?;
-        let start = Instant::now();
-        let solved = self.wet_jacobian.insert(jacobian).solve(equations, &self.deficit, &mut self.update, target);
-        self.constrain_update(equations);
-        self.effort.linear_solve += start.elapsed().as_secs_f64();
-        (self.effort.linear, self.effort.newton) =
-            (self.effort.linear + solved.iterations as u64, self.effort.newton + 1);
+        let (at, precision) = ((solve.step.map(|step| step.span), &solve.stiffness), self.precision.get());
+        self.wet_jacobian = match self
+            .wet_jacobian
+            .take()
+            .filter(|old| std::env::var("X_NEW").is_err() && old.serves(equations, precision))
+        {
+            Some(old) if !solve.is_settled => old.follow(equations, at, &mut self.effort)?,
+            old => old,
+        };
+        let most = self.settings.max_linear_iterations;
+        let kept = self.solve_wet_linear(equations, residual, norm, most.min(MOST_WHEN_KEPT));
+        let is_new = !kept.is_some_and(|solved| solved.converged);
+        let solved = match kept.filter(|solved| solved.converged) {
+            Some(solved) => solved,
+            None => {
+                // The old one goes first, or both would be in memory.
+                self.wet_jacobian = None;
+                let means = (precision, self.settings.preconditioner);
+                self.wet_jacobian = Some(WetJacobian::new(equations, at, means, &mut self.effort)?);
+                self.solve_wet_linear(equations, residual, norm, most).expect("it has just been made")
+            }
+        };
+        self.effort.newton += 1;
+        if std::env::var("X_LOG").is_ok() {
+            eprintln!(
+                "it {} new {} settled {} moved {:.1e} res {:.1e} sum {:.1e} -> {:.1e} in {}",
+                solve.iterations,
+                is_new as u8,
+                solve.is_settled as u8,
+                solve.moved,
+                residual.norm / residual.terms,
+                residual.sum / residual.moved,
+                solved.norm / residual.terms,
+                solved.iterations
+            );
+        }
         solve.iterations += 1;
         solve.failures = if is_usable(&solved, residual) || self.precision.raise() { 0 } else { solve.failures + 1 };
         Ok(solved.norm)
     }
 
+    /// Collective. Solves with the Jacobian that there is, if any.
+    fn solve_wet_linear(
+        &mut self,
+        equations: &Equations,
+        residual: &Residual,
+        norm: f64,
+        max_iterations: usize,
+    ) -> Option<linear::Outcome> {
+        let (start, target) = (Instant::now(), Target { norm, sum: f64::INFINITY, max_iterations, project: false });
+        let solved =
+            self.wet_jacobian.as_mut()?.solve(equations, (&self.deficit, residual.norm), &mut self.update, target);
+        self.constrain_update(equations);
+        self.effort.linear += solved.iterations as u64;
+        self.effort.linear_solve += start.elapsed().as_secs_f64();
+        Some(solved)
+    }
+
     /// Collective. Judges the error of a state whose residual is small enough. That test is blind to nearly dry cells.
     fn is_accurate(&mut self, equations: &Equations, solve: &mut Solve, residual: &Residual) -> bool {
-        let Some(jacobian) = &mut self.wet_jacobian else { return residual.excess == 0.0 };
+        // A Jacobian from an earlier solve has other row sums, and may have other rows.
+        let Some(jacobian) = self.wet_jacobian.as_mut().filter(|_| solve.iterations > 0) else {
+            return residual.excess == 0.0;
+        };
         jacobian.estimate(equations, &self.deficit, &mut self.update);
         self.constrain_update(equations);
         let (model, pseudo, aquifer, limits) =
-            (&equations.model, equations.pseudo(), aquifer(equations), &solve.limits);
+            (&equations.model, equations.pseudo(), aquifer(&equations.model), &solve.limits);
         let changes = &mut self.update[..model.mesh.owned];
         crate::kernels::sums::update(changes, |cell, change| {
             *change = change.max(limits.lowest(aquifer, cell) - pseudo[cell])
         });
         let error = model.comm.max(largest(changes.len(), |cell| [changes[cell]])[0]) / scale(equations);
+        if std::env::var("X_LOG").is_ok() {
+            eprintln!("   res {:.1e} error {error:.1e}", residual.norm / residual.terms);
+        }
         solve.refinements += 1;
         let is_last = solve.refinements > MOST_REFINEMENTS || solve.iterations >= self.settings.max_newton_iterations;
         if is_last && error > DOUBTFUL_ERROR && self.doubt.is_none() {
@@ -247,7 +305,7 @@ impl Newton<'_> {
 
     /// Collective.
     fn why_not(&self, equations: &Equations, solve: &Solve, residual: &Residual) -> String {
-        let (model, pseudo, aquifer) = (&equations.model, equations.pseudo(), aquifer(equations));
+        let (model, pseudo, aquifer) = (&equations.model, equations.pseudo(), aquifer(&equations.model));
         let deficit = &self.deficit;
         let is_overdrawn = |cell: usize| {
             pseudo[cell] < aquifer.column_of(cell).floor - aquifer.height && deficit[cell] < -1e-3 * residual.norm
