@@ -88,11 +88,7 @@ impl WetJacobian {
         let settings = Settings { symmetric: false, precision, preconditioner: preconditioner_of(preconditioner) };
         let solver = Solver::new(
             couplings,
-            Some(Guide {
-                couplings: guide,
-                extra_sums,
-                likeness: if super::x("X_ILU", 0.0) > 0.0 { Likeness::MostRows } else { Likeness::AllRows },
-            }),
+            Some(Guide { couplings: guide, extra_sums, likeness: Likeness::AllRows }),
             &sums,
             settings,
         )?;

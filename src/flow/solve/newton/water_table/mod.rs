@@ -49,9 +49,6 @@ const MOST_WHEN_KEPT: usize = 30;
 /// So many linear solves in a row may gain nothing.
 const MOST_FAILURES: usize = 3;
 
-pub fn x(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
 /// What lasts for one solve.
 struct Solve<'a> {
     step: Option<Accumulation<'a>>,
@@ -166,15 +163,13 @@ impl Newton<'_> {
             }
 
             // 2. Solve for the update.
-            let forcing = if solve.is_settled { x("X_LAST", LAST_FORCING) } else { x("X_F", FORCING) };
+            let forcing = if solve.is_settled { LAST_FORCING } else { FORCING };
             let enough = if residual.sum.abs() <= goals.sum {
                 goals.norm
             } else {
                 goals.norm.min(residual.norm * goals.sum / residual.sum.abs())
             };
-            let norm = (forcing * residual.norm)
-                .max(x("X_M", 0.1) * enough)
-                .min(x("X_LOOSE", LOOSEST_FORCING) * residual.norm);
+            let norm = (forcing * residual.norm).max(0.1 * enough).min(LOOSEST_FORCING * residual.norm);
             let predicted = self.find_wet_update(equations, solve, &residual, norm)?;
 
             // 3. Move, and learn from what that did to the residual.
@@ -216,17 +211,12 @@ impl Newton<'_> {
         norm: f64,
     ) -> Result<f64> {
         let (at, precision) = ((solve.step.map(|step| step.span), &solve.stiffness), self.precision.get());
-        self.wet_jacobian = match self
-            .wet_jacobian
-            .take()
-            .filter(|old| std::env::var("X_NEW").is_err() && old.serves(equations, precision))
-        {
+        self.wet_jacobian = match self.wet_jacobian.take().filter(|old| old.serves(equations, precision)) {
             Some(old) if !solve.is_settled => old.follow(equations, at, &mut self.effort)?,
             old => old,
         };
         let most = self.settings.max_linear_iterations;
         let kept = self.solve_wet_linear(equations, residual, norm, most.min(MOST_WHEN_KEPT));
-        let is_new = !kept.is_some_and(|solved| solved.converged);
         let solved = match kept.filter(|solved| solved.converged) {
             Some(solved) => solved,
             None => {
@@ -238,19 +228,6 @@ impl Newton<'_> {
             }
         };
         self.effort.newton += 1;
-        if std::env::var("X_LOG").is_ok() {
-            eprintln!(
-                "it {} new {} settled {} moved {:.1e} res {:.1e} sum {:.1e} -> {:.1e} in {}",
-                solve.iterations,
-                is_new as u8,
-                solve.is_settled as u8,
-                solve.moved,
-                residual.norm / residual.terms,
-                residual.sum / residual.moved,
-                solved.norm / residual.terms,
-                solved.iterations
-            );
-        }
         solve.iterations += 1;
         solve.failures = if is_usable(&solved, residual) || self.precision.raise() { 0 } else { solve.failures + 1 };
         Ok(solved.norm)
@@ -288,9 +265,6 @@ impl Newton<'_> {
             *change = change.max(limits.lowest(aquifer, cell) - pseudo[cell])
         });
         let error = model.comm.max(largest(changes.len(), |cell| [changes[cell]])[0]) / scale(equations);
-        if std::env::var("X_LOG").is_ok() {
-            eprintln!("   res {:.1e} error {error:.1e}", residual.norm / residual.terms);
-        }
         solve.refinements += 1;
         let is_last = solve.refinements > MOST_REFINEMENTS || solve.iterations >= self.settings.max_newton_iterations;
         if is_last && error > DOUBTFUL_ERROR && self.doubt.is_none() {

@@ -92,8 +92,7 @@ impl gmres::System for Multipoint<'_> {
         }
         self.hold_fixed_cells(&mut b);
         let norm = model.comm.sum(crate::kernels::sums::sum(b.len(), |row| [b[row] * b[row]])[0]).sqrt();
-        self.iterations +=
-            self.solver.solve(&b, &mut x, Target { norm: super::x("X_INNER", INNER) * norm, ..self.target }).iterations;
+        self.iterations += self.solver.solve(&b, &mut x, Target { norm: INNER * norm, ..self.target }).iterations;
         self.hold_fixed_cells(&mut x);
         let of_faces = between_cells(model, &x, of_faces);
         x.extend(of_faces);

@@ -40,8 +40,6 @@ pub struct CellRows<'a> {
     own: Vec<f64>,
     /// The slots of the inner leaks, ascending, each with the conductance that the leak takes back.
     leaks: Vec<(usize, f64)>,
-    large: f64,
-    by_column: bool,
 }
 
 /// The derivative of a face's flux.
@@ -122,15 +120,7 @@ impl<'a> CellRows<'a> {
             .map(|(bed, law)| (aquifer.faces.slot_of(bed.face), bed.wet_leak(law, aquifer, pressure).taken_back))
             .collect();
         leaks.sort_by_key(|(at, _)| *at);
-        Self {
-            aquifer,
-            wet,
-            pressure,
-            own: own_terms(equations, wet, span, stiffness),
-            leaks,
-            large: super::x("X_LARGE", LARGE),
-            by_column: super::x("X_COL", 0.0) > 0.0,
-        }
+        Self { aquifer, wet, pressure, own: own_terms(equations, wet, span, stiffness), leaks }
     }
 
     /// What holds a cell beside its inner faces: its storage and its conditions.
@@ -150,9 +140,7 @@ impl<'a> CellRows<'a> {
         let upstream = if is_outward { cell } else { other };
         let (conductance, pressure) = (conductance * weight.max(DRY), self.pressure[upstream]);
         let carried = if slot.is_side { full * self.aquifer.spans[upstream].slope(pressure) } else { 0.0 };
-        let is_large = carried.abs() > self.large * conductance
-            && (!self.by_column
-                || full.abs() > self.large * slot.conductance * (pressure - self.aquifer.column_of(upstream).floor));
+        let is_large = carried.abs() > LARGE * conductance;
         Derivative { conductance, carried, is_large, is_outward }
     }
 
