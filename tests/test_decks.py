@@ -28,7 +28,8 @@ WELLS = well("in", [[1, 1, 1, 8]], 'rate = "100 m3/day"') + well("out", [[6, 6, 
 
 def figures(result):
     """The cells, the pore volume in m3, and the sums of TRANX, TRANY, TRANZ and TRANNNC in metric units."""
-    sums = re.search(r"TRANX (\S+), TRANY (\S+), TRANZ (\S+) and TRANNNC (\S+)", result.stdout).groups()
+    checked = program("check", result.folder / "case.toml", ranks=result.summary["ranks"]).stdout
+    sums = re.search(r"TRANX (\S+), TRANY (\S+), TRANZ (\S+) and TRANNNC (\S+)", checked).groups()
     return [result.summary["cells"], result.summary["pore_volume"], *map(float, sums)]
 
 

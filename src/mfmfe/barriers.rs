@@ -5,7 +5,6 @@
 //! that definite. On a box both give `m T`.
 
 use bytemuck::{Pod, Zeroable};
-use rustc_hash::FxHashMap;
 
 use super::unknowns::of_ghost_faces;
 use crate::mesh::{FaceIndex, Mesh};
@@ -40,7 +39,10 @@ impl FaceBarrier {
 /// The barriers on the faces of owned and ghost cells.
 #[derive(Default)]
 pub struct Barriers {
-    on_faces: FxHashMap<FaceIndex, FaceBarrier>,
+    /// Sorted.
+    on_faces: Vec<(FaceIndex, FaceBarrier)>,
+    /// Where those of each cell start, and where the last end. Empty if there are none.
+    starts: Vec<u32>,
     /// Whether any rank has one.
     pub exist: bool,
 }
@@ -50,12 +52,31 @@ impl Barriers {
     pub fn new(comm: &Comm, mesh: &Mesh, owned: Vec<(FaceIndex, FaceBarrier)>) -> Self {
         let exist = comm.any(!owned.is_empty());
         let ghosts = if exist { of_ghost_faces(&mesh.halo(comm), &owned) } else { Vec::new() };
-        Self { on_faces: owned.into_iter().chain(ghosts).collect(), exist }
+        let mut barriers = Self { on_faces: [owned, ghosts].concat(), starts: Vec::new(), exist };
+        barriers.index();
+        barriers
+    }
+
+    /// Of several for one face, the first holds.
+    fn index(&mut self) {
+        self.on_faces.sort_by_key(|(face, _)| *face);
+        self.on_faces.dedup_by_key(|(face, _)| *face);
+        self.starts.clear();
+        for (at, (face, _)) in (0..).zip(&self.on_faces) {
+            self.starts.resize(face.cell() + 1, at);
+        }
+        self.starts.extend((!self.is_empty()).then_some(self.on_faces.len() as u32));
+    }
+
+    #[inline]
+    pub fn of_cell(&self, cell: usize) -> &[(FaceIndex, FaceBarrier)] {
+        self.starts.get(cell..cell + 2).map_or(&[], |run| &self.on_faces[run[0] as usize..run[1] as usize])
     }
 
     /// Collective. Closes some faces of owned and ghost cells. Any of them may then be an open face instead.
     pub fn close(&mut self, comm: &Comm, faces: impl Iterator<Item = FaceIndex>) {
-        self.on_faces.extend(faces.map(|face| (face, FaceBarrier { resistance: f64::INFINITY, scale: 1.0 })));
+        self.on_faces.splice(..0, faces.map(|face| (face, FaceBarrier { resistance: f64::INFINITY, scale: 1.0 })));
+        self.index();
         self.exist = comm.any(!self.is_empty());
     }
 
@@ -66,7 +87,7 @@ impl Barriers {
 
     #[inline]
     pub fn get(&self, face: FaceIndex) -> Option<&FaceBarrier> {
-        self.on_faces.get(&face)
+        self.of_cell(face.cell()).iter().find(|(own, _)| own.face == face.face).map(|(_, barrier)| barrier)
     }
 
     #[inline]
@@ -75,6 +96,6 @@ impl Barriers {
     }
 
     pub fn faces(&self) -> impl Iterator<Item = FaceIndex> {
-        self.on_faces.keys().copied()
+        self.on_faces.iter().map(|(face, _)| *face)
     }
 }

@@ -14,8 +14,8 @@ use super::half_conductance::{Conductances, Slant};
 use super::sides::{Beyond, Sides};
 use super::state::{Entry, Linearisation, OutflowPart, ReducedRows, State};
 use crate::linear::Rows;
+use crate::mesh::FaceTable;
 use crate::mesh::vector::{dot, sub};
-use crate::mesh::{FaceIndex, FaceTable};
 
 /// One side of a face.
 #[derive(Clone, Copy, Default)]
@@ -29,16 +29,14 @@ struct Half {
 impl Half {
     fn of_all_faces(sides: &Sides) -> FaceTable<Self> {
         let (mesh, medium) = (sides.mesh, sides.medium);
-        FaceTable::new(mesh, |cell| {
+        FaceTable::new(mesh, |cell, faces, halves| {
             let conductances = Conductances::new(mesh, medium, cell);
-            move |face: FaceIndex| {
-                let geometry = mesh.face(face);
-                let of_rock = conductances.of(face, geometry, Slant::guide).recip();
-                let barrier = sides.is_special(cell).then(|| medium.barriers.get(face)).flatten();
-                Self {
-                    resistance: barrier.map_or(of_rock, |barrier| barrier.in_series(of_rock)),
+            for (face, geometry) in mesh.faces(cell).zip(faces) {
+                let of_rock = conductances.by(face, geometry, Slant::guide).recip();
+                halves.push(Self {
+                    resistance: medium.barriers.get(face).map_or(of_rock, |barrier| barrier.in_series(of_rock)),
                     fall: dot(sub(geometry.point, conductances.centre), medium.gravity),
-                }
+                });
             }
         })
     }
@@ -75,16 +73,16 @@ pub struct Connections {
 fn connect(sides: &Sides, halves: &FaceTable<Half>, cell: usize, list: &mut Vec<Connection>) {
     let mesh = sides.mesh;
     for face in mesh.faces(cell) {
+        let whole = halves[face];
         // The sub-faces of a face share its conductance equally.
         let mut add_parts = |parts: Range<usize>, end: &dyn Fn(usize) -> End| {
-            let whole = halves[face];
             let here = Half { resistance: whole.resistance * parts.len() as f64, ..whole };
             list.extend(parts.map(|part| Connection { face: face.face, here, end: end(part) }));
         };
         match sides.beyond(face) {
             Beyond::Cell(other) => {
                 let there = halves[mesh.across(face).expect("neighbours are mutual")];
-                add_parts(0..1, &|_| End::Cell(other, there));
+                list.push(Connection { face: face.face, here: whole, end: End::Cell(other, there) });
             }
             Beyond::Outside(sub_faces) => add_parts(sub_faces, &|sub_face| End::SubFace(sub_face as u32)),
             Beyond::Kept(ports) => add_parts(ports, &|port| End::KeptFace(sides.face_of_port[port])),

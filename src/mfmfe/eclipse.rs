@@ -5,46 +5,56 @@
 
 use super::tensor::{self, Tensor};
 use crate::mesh::vector::{dot, norm, sub};
-use crate::mesh::{Cell, FaceIndex, Mesh, Point};
+use crate::mesh::{Face, FaceIndex, Mesh, Point};
 
 /// A face that is edge-on to `d` still has a finite resistance.
 const LEAST_COSINE: f64 = 1e-9;
 
 /// The permeabilities along a cell's own i, j and k.
 pub fn along_axes(mesh: &Mesh, cell: usize, permeability: &Tensor) -> [f64; 3] {
-    let axes = mesh.layer_axes(cell).expect("a cell with a volume has a middle surface");
-    axes.map(|axis| dot(axis, tensor::apply(permeability, axis)))
+    let [i, j, k] = mesh.layer_axes(cell).expect("a cell with a volume has a middle surface");
+    let along = |axis: Point| dot(axis, tensor::apply(permeability, axis));
+    [along(i), along(j), along(k)]
 }
 
 /// What the faces of one cell share.
 pub struct DeckCell {
-    geometry: Cell,
     centre: Point,
     along_axes: [f64; 3],
 }
 
 impl DeckCell {
     pub fn new(mesh: &Mesh, cell: usize, permeability: &Tensor) -> Self {
-        let geometry = mesh.cell(cell);
-        Self { centre: geometry.centre(), geometry, along_axes: along_axes(mesh, cell, permeability) }
+        Self { centre: mesh.centre(cell), along_axes: along_axes(mesh, cell, permeability) }
     }
 
     /// `t` between the cell and one of its faces, in m³.
-    pub fn half_transmissibility(&self, mesh: &Mesh, face: FaceIndex) -> f64 {
-        let (cell, side) = (face.cell(), mesh.side(face.cell(), face.face()));
-        let (listed, to_side) =
-            (mesh.listed_faces(cell).get(face.face()), sub(self.geometry.face_centre(side), self.centre));
-        let facing_area = listed.map(|listed| listed.facing_area).filter(|&area| area > 0.0).unwrap_or_else(|| {
-            let other = mesh.neighbour(cell, face.face()).map(|other| other as usize).filter(|_| side / 2 == 2);
-            let area = match (other, listed) {
-                (Some(other), _) if mesh.input_cells[other] < mesh.input_cells[cell] => {
-                    mesh.cell(other).face_area_vector(side ^ 1)
-                }
-                (None, Some(listed)) => listed.area,
-                _ => self.geometry.face_area_vector(side),
-            };
-            (dot(area, to_side).abs() / norm(to_side)).max(LEAST_COSINE * norm(area))
-        });
+    #[inline]
+    pub fn half_transmissibility(&self, mesh: &Mesh, face: FaceIndex, geometry: &Face) -> f64 {
+        let cell = face.cell();
+        let Some(listed) = mesh.listed_faces(cell).get(face.face()) else {
+            return self.through(face.face(), geometry);
+        };
+        let (side, own) = (listed.side as usize, mesh.cell(cell));
+        let point = own.face_centre(side);
+        if listed.facing_area > 0.0 {
+            return self.along_axes[side / 2] * listed.facing_area / norm(sub(point, self.centre));
+        }
+        let area = match mesh.neighbour(cell, face.face()).map(|other| other as usize).filter(|_| side / 2 == 2) {
+            Some(other) if mesh.input_cells[other] < mesh.input_cells[cell] => {
+                mesh.cell(other).face_area_vector(side ^ 1)
+            }
+            Some(_) => own.face_area_vector(side),
+            None => listed.area,
+        };
+        self.through(side, &Face { area, point })
+    }
+
+    /// With the area vector `A`, and the centre of the whole side.
+    #[inline]
+    fn through(&self, side: usize, &Face { area, point }: &Face) -> f64 {
+        let to_side = sub(point, self.centre);
+        let facing_area = (dot(area, to_side).abs() / norm(to_side)).max(LEAST_COSINE * norm(area));
         self.along_axes[side / 2] * facing_area / norm(to_side)
     }
 }

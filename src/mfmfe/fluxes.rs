@@ -45,11 +45,13 @@ fn mean_of_faces(mesh: &Mesh, cell: usize, fluxes: &[f64]) -> Point {
     let (centre, per_volume) = (mesh.centre(cell), 1.0 / mesh.volume(cell));
     let (mut moments, mut carried) = ([[0.0; 3]; 3], [0.0; 3]);
     moments[2][2] = f64::from(mesh.dimension == 2);
-    for (face, &flux) in mesh.face_geometries(cell).zip(fluxes) {
-        let offset = scale(sub(face.point, centre), per_volume);
-        carried = add_scaled(carried, offset, flux);
-        (0..mesh.dimension).for_each(|i| moments[i] = add_scaled(moments[i], face.area, offset[i]));
-    }
+    mesh.with_faces(cell, |faces| {
+        for (face, &flux) in faces.iter().zip(fluxes) {
+            let offset = scale(sub(face.point, centre), per_volume);
+            carried = add_scaled(carried, offset, flux);
+            (0..3).for_each(|i| moments[i] = add_scaled(moments[i], face.area, offset[i]));
+        }
+    });
     if determinant(moments) > DEGENERATE { solve_3x3(&moments, carried) } else { carried }
 }
 

@@ -19,6 +19,7 @@ pub struct Slant {
 }
 
 impl Slant {
+    #[inline]
     pub fn new(k: &Tensor, inverse: &Tensor, n: Point, r: Point) -> Self {
         let (area, distance) = (dot(n, tensor::apply(k, n)).sqrt(), dot(r, tensor::apply(inverse, r)).sqrt());
         Self { upright: area / distance, cosine: (dot(n, r).abs() / (area * distance)).max(LEAST_COSINE) }
@@ -84,12 +85,18 @@ impl<'a> Conductances<'a> {
         Self { mesh, permeability, formula, centre: mesh.centre(cell), thickness, viscosity }
     }
 
-    /// Of a face with this geometry. Beside multipoint fluxes, `of_slant` gives it.
-    pub fn of(&self, face: FaceIndex, Face { area, point }: Face, of_slant: impl Fn(&Slant) -> f64) -> f64 {
-        let (mesh, k) = (self.mesh, self.permeability);
+    /// Of a face with this geometry.
+    pub fn of(&self, face: FaceIndex, geometry: &Face) -> f64 {
+        self.by(face, geometry, Slant::conductance)
+    }
+
+    /// The same, but beside multipoint fluxes `of_slant` gives it.
+    #[inline]
+    pub(super) fn by(&self, face: FaceIndex, geometry: &Face, of_slant: impl Fn(&Slant) -> f64) -> f64 {
+        let (mesh, k, &Face { area, point }) = (self.mesh, self.permeability, geometry);
         let conductance = match &self.formula {
-            Formula::OfDeck(cell) => cell.half_transmissibility(mesh, face),
-            Formula::OfLayers(prism) => prism.half_transmissibility(mesh, face, Face { area, point }),
+            Formula::OfDeck(cell) => cell.half_transmissibility(mesh, face, geometry),
+            Formula::OfLayers(prism) => prism.half_transmissibility(mesh, face, geometry),
             Formula::Eclipse => eclipse_conductance(k, area, sub(mesh.whole_face_point(face), self.centre)),
             Formula::Slanted(inverse) => of_slant(&Slant::new(k, inverse, area, sub(point, self.centre))),
         };
@@ -97,16 +104,6 @@ impl<'a> Conductances<'a> {
     }
 }
 
-/// [`half_conductance`] for the faces of one cell, each with its geometry.
-pub fn half_conductances<'a>(
-    mesh: &'a Mesh,
-    medium: &Medium<'a>,
-    cell: usize,
-) -> impl Fn(FaceIndex, Face) -> f64 + use<'a> {
-    let conductances = Conductances::new(mesh, medium, cell);
-    move |face, geometry| conductances.of(face, geometry, Slant::conductance)
-}
-
 pub fn half_conductance(mesh: &Mesh, medium: &Medium, face: FaceIndex) -> f64 {
-    Conductances::new(mesh, medium, face.cell()).of(face, mesh.face(face), Slant::conductance)
+    Conductances::new(mesh, medium, face.cell()).of(face, &mesh.face(face))
 }

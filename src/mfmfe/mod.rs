@@ -44,7 +44,7 @@ pub use boundary::{Condition, OpenFaces, SubFace};
 pub use cell_system::CellSystem;
 pub use corner::{corner_volume, sub_face_area};
 pub use fluxes::{CellFluxes, Fluxes};
-pub use half_conductance::{half_conductance, half_conductances};
+pub use half_conductance::{Conductances, half_conductance};
 pub use kinds::{CellKinds, Suspects};
 pub use matrix::{Matrix, RowSize};
 pub use medium::Medium;

@@ -5,7 +5,7 @@
 //! permeability in the direction `e` of the flow, which lies in the layer or is normal to it.
 
 use super::tensor::{self, Tensor};
-use crate::mesh::vector::{cross, dot, sub};
+use crate::mesh::vector::{cross, dot, norm, sub};
 use crate::mesh::{Face, FaceIndex, Mesh, Point};
 
 /// A wall counts as at least this share of its distance from the centre in front of that.
@@ -22,7 +22,7 @@ pub struct Prism {
 
 impl Prism {
     pub fn new(mesh: &Mesh, cell: usize, permeability: &Tensor) -> Self {
-        let on_map = 0.5 * mesh.face_areas(cell).map(|area| area[2].abs()).sum::<f64>();
+        let on_map = mesh.shadow(cell, [0.0, 0.0, 1.0]);
         Self {
             inverse: tensor::inverse(permeability, 3),
             centre: mesh.centre(cell),
@@ -36,17 +36,17 @@ impl Prism {
     }
 
     /// `t` between the cell and one of its faces, in m³.
-    pub fn half_transmissibility(&self, mesh: &Mesh, face: FaceIndex, Face { area, point }: Face) -> f64 {
+    pub fn half_transmissibility(&self, mesh: &Mesh, face: FaceIndex, &Face { area, point }: &Face) -> f64 {
         if mesh.is_top_or_bottom(face.cell(), face.face()) {
             return self.permeability_along(self.normal) * area[2].abs() / (0.5 * self.thickness);
         }
-        let size = area[0].hypot(area[1]);
+        let size = norm([area[0], area[1], 0.0]);
         let outwards = [area[0] / size, area[1] / size, 0.0];
         let along = [-outwards[1], outwards[0], 0.0];
         let ends = mesh.face_corners(face.cell(), face.face()).map(|corner| dot(sub(corner, point), along));
         let [first, last] = ends.fold([0.0_f64; 2], |[first, last], end| [first.min(end), last.max(end)]);
         let to_wall = sub(point, self.centre);
-        let distance = dot(to_wall, outwards).abs().max(LEAST_COSINE * to_wall[0].hypot(to_wall[1]));
+        let distance = dot(to_wall, outwards).abs().max(LEAST_COSINE * norm([to_wall[0], to_wall[1], 0.0]));
         self.permeability_along(cross(along, self.normal)) * (last - first) * self.thickness / distance
     }
 }

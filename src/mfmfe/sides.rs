@@ -55,12 +55,12 @@ impl<'a> Sides<'a> {
 
     #[inline]
     pub fn has_barrier(&self, cell: usize) -> bool {
-        self.is_special(cell) && self.mesh.faces(cell).any(|face| self.medium.barriers.get(face).is_some())
+        !self.medium.barriers.of_cell(cell).is_empty()
     }
 
     #[inline]
     pub fn has_closed_barrier(&self, cell: usize) -> bool {
-        self.is_special(cell) && self.mesh.faces(cell).any(|face| self.medium.barriers.closes(face))
+        self.medium.barriers.of_cell(cell).iter().any(|(_, barrier)| barrier.is_closed())
     }
 
     /// For a face of an owned cell, or a sound ghost's face at a vertex of an owned cell.

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::domain::deck::transmissibilities;
 use super::domain::{Domain, memory};
 use super::log::Log;
 use super::setup::SetUp;
@@ -100,6 +101,9 @@ fn describe_rock(comm: &Comm, log: &mut Log, case: &Case, mesh: &Mesh, rocks: &R
         let DisplayUnit { name: own, size } = &case.units.permeability;
         let (other, other_size) = usual[usize::from((size / usual[0].1 - 1.0).abs() < 1e-9)];
         log.item(heading, format_args!("{name} {} {own} ({} {other})", in_units(*size), in_units(other_size)));
+    }
+    if let Some(deck) = &rocks.legend.deck {
+        log.item("deck", format_args!("{}", transmissibilities(comm, mesh, deck, properties)));
     }
     let mut counts = vec![0_u64; case.regions.len() + 1];
     (0..mesh.owned).for_each(|cell| counts[rocks.index(mesh, cell)] += 1);

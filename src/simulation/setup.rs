@@ -4,7 +4,6 @@ use std::time::Instant;
 
 use super::describe;
 use super::domain::Domain;
-use super::domain::deck::transmissibilities;
 use super::record::Record;
 use crate::case::Case;
 use crate::error::Result;
@@ -34,8 +33,7 @@ impl<'a> SetUp<'a> {
         let flow = Flow::new(comm, case, mesh, (&rocks, &properties), scheme)?;
         record.seconds.assembly += start.elapsed().as_secs_f64();
         record.describe(&flow, scheme);
-        let of_deck = legend.deck.iter().map(|deck| transmissibilities(comm, mesh, deck, &properties));
-        let notes = notes.iter().cloned().chain(of_deck).chain(describe::notes(case, &properties, &flow)).collect();
+        let notes = notes.iter().cloned().chain(describe::notes(case, &properties, &flow)).collect();
         Ok(Self { rocks, scheme, properties, flow, record, notes })
     }
 }

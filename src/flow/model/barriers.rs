@@ -12,7 +12,7 @@ use crate::formats::MeshGroup;
 use crate::mesh::vector::{add_scaled, dot, norm, scale, sub};
 use crate::mesh::{FaceIndex, Mesh, Point};
 use crate::mfmfe::tensor::solve_3x3;
-use crate::mfmfe::{Barriers, FaceBarrier, Medium, half_conductance};
+use crate::mfmfe::{Barriers, Conductances, FaceBarrier, Medium, half_conductance};
 use crate::parallel::Comm;
 
 /// A barrier's faces, each seen from the owned cell that a positive rate leaves.
@@ -234,13 +234,32 @@ pub fn evaluate(
         gauges.push(Gauge { name: barrier.name.clone(), faces: faces.collect() });
     }
     let weight = case.fluid.density * case.fluid.head_gravity;
-    let on_face = |(face, Strength { multiplier, lag }): (FaceIndex, Strength)| {
-        let sides = [face, mesh.across(face).expect("a barrier is on inner faces")];
-        let of_rock: f64 = sides.into_iter().map(|side| half_conductance(mesh, medium, side).recip()).sum();
-        let resistance = lag * weight / (norm(mesh.face(face).area) * medium.thickness);
-        (face, FaceBarrier::new(multiplier, resistance, of_rock))
+    Ok((Barriers::new(comm, mesh, on_faces(mesh, medium, &Vec::from_iter(strengths), weight)), gauges))
+}
+
+/// What the `strengths`, which are sorted, do to each side. `weight` is that of a unit volume of the fluid.
+fn on_faces(
+    mesh: &Mesh,
+    medium: &Medium,
+    strengths: &[(FaceIndex, Strength)],
+    weight: f64,
+) -> Vec<(FaceIndex, FaceBarrier)> {
+    // The resistance of the rock on each side, and the face's area.
+    let mut sides = Vec::with_capacity(strengths.len());
+    for of_cell in strengths.chunk_by(|a, b| a.0.cell == b.0.cell) {
+        let conductances = Conductances::new(mesh, medium, of_cell[0].0.cell());
+        for &(face, _) in of_cell {
+            let geometry = mesh.face(face);
+            sides.push((conductances.of(face, &geometry).recip(), norm(geometry.area) * medium.thickness));
+        }
+    }
+    let on_face = |(&(face, Strength { multiplier, lag }), &(here, area)): (&(FaceIndex, Strength), &(f64, f64))| {
+        let other = mesh.across(face).expect("a barrier is on inner faces");
+        let place = strengths.binary_search_by_key(&other, |(face, _)| *face);
+        let there = place.map_or_else(|_| half_conductance(mesh, medium, other).recip(), |at| sides[at].0);
+        (face, FaceBarrier::new(multiplier, lag * weight / area, here + there))
     };
-    Ok((Barriers::new(comm, mesh, strengths.into_iter().map(on_face).collect()), gauges))
+    strengths.iter().zip(&sides).map(on_face).collect()
 }
 
 #[cfg(test)]

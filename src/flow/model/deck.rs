@@ -1,8 +1,9 @@
 //! What a deck gives the flow beyond the rock's keys: the multipliers of its faces and of its pore volumes.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use crate::kernels::sums::sum;
+use crate::kernels::sweeps::map_chunks;
 use crate::mesh::{Connection, FaceIndex, FaceTable, Mesh, Multipliers, Piece};
 use crate::mfmfe::eclipse::DeckCell;
 use crate::mfmfe::tensor::Tensor;
@@ -39,20 +40,28 @@ impl DeckRock {
 
     /// The inner faces of owned cells whose multiplier is not 1, each with its multiplier.
     pub fn multiplied_faces(&self, mesh: &Mesh) -> Vec<(FaceIndex, f64)> {
-        let multiplied = |face: FaceIndex| {
-            let other = mesh.neighbour(face.cell(), face.face())? as usize;
-            Some((face, self.multiplier(mesh, [face.cell(), other]))).filter(|(_, multiplier)| *multiplier != 1.0)
+        let of_cells = |(): &mut (), cells: Range<usize>| {
+            let mut multiplied = Vec::new();
+            for cell in cells {
+                for face in mesh.faces(cell) {
+                    let other = mesh.neighbour(cell, face.face());
+                    let multiplier = other.map_or(1.0, |other| self.multiplier(mesh, [cell, other as usize]));
+                    if multiplier != 1.0 {
+                        multiplied.push((face, multiplier));
+                    }
+                }
+            }
+            multiplied
         };
-        let cells = (0..if self.multipliers.act() { mesh.owned } else { 0 }).into_par_iter();
-        cells.flat_map_iter(|cell| mesh.faces(cell).filter_map(&multiplied)).collect()
+        map_chunks(if self.multipliers.act() { mesh.owned } else { 0 }, || (), of_cells).concat()
     }
 
     /// Collective.
     pub fn transmissibilities(&self, comm: &Comm, mesh: &Mesh, permeability: &[Tensor]) -> Transmissibilities {
         let size = mesh.deck_size.expect("a deck's mesh has its size");
-        let resistance = FaceTable::new(mesh, |cell| {
-            let cell = DeckCell::new(mesh, cell, &permeability[cell]);
-            move |face| cell.half_transmissibility(mesh, face).recip()
+        let resistance = FaceTable::new(mesh, |cell, faces, values| {
+            let (own, faces) = (DeckCell::new(mesh, cell, &permeability[cell]), mesh.faces(cell).zip(faces));
+            values.extend(faces.map(|(face, geometry)| own.half_transmissibility(mesh, face, geometry).recip()));
         });
         let mut sums = sum(mesh.owned, |cell| {
             let mut sums = [0.0; 4];
@@ -63,7 +72,7 @@ impl DeckRock {
                     continue;
                 };
                 let cells = [cell, back.cell()];
-                let Connection { axis, are_neighbours } =
+                let Connection { axis, are_neighbours, .. } =
                     Connection::new(size, cells.map(|cell| mesh.input_cells[cell]));
                 sums[if are_neighbours || axis == 2 { axis } else { 3 }] +=
                     self.multiplier(mesh, cells) / (resistance[face] + resistance[back]);

@@ -37,11 +37,7 @@ pub struct Ground {
 
 /// The area that a cell covers on the map.
 pub fn map_area(mesh: &Mesh, cell: usize) -> f64 {
-    if mesh.dimension == 2 {
-        mesh.volume(cell)
-    } else {
-        0.5 * mesh.face_areas(cell).map(|area| area[2].abs()).sum::<f64>()
-    }
+    if mesh.dimension == 2 { mesh.volume(cell) } else { mesh.shadow(cell, [0.0, 0.0, 1.0]) }
 }
 
 impl Tile {

@@ -30,10 +30,9 @@ impl Model<'_> {
     fn has_throw(&self, face: FaceIndex) -> bool {
         let (mesh, other) = (self.mesh, self.mesh.neighbour(face.cell(), face.face()));
         mesh.deck_size.zip(other).is_some_and(|(size, other)| {
-            let cells = [face.cell(), other as usize].map(|cell| mesh.input_cells[cell]);
-            let (Connection { axis, are_neighbours }, [own, other]) =
-                (Connection::new(size, cells), cells.map(|cell| size.position(cell)));
-            axis < 2 && !are_neighbours && own[axis] < other[axis]
+            let cells = [mesh.input_cells[face.cell()], mesh.input_cells[other as usize]];
+            let Connection { axis, are_neighbours, ascends } = Connection::new(size, cells);
+            axis < 2 && !are_neighbours && ascends
         })
     }
 

@@ -185,6 +185,14 @@ impl Tokens {
         }
     }
 
+    /// A short cut for the bulk of an array: see [`Scanner::plain_number`]. If it gives `None`, ask [`Self::next`].
+    #[inline]
+    pub fn plain_number(&mut self) -> Option<f64> {
+        let value = if self.returned.is_none() { self.file.scanner.plain_number()? } else { return None };
+        self.at_line_start = false;
+        Some(value)
+    }
+
     /// Anything but a plain number. `None` after a change of file, or a title.
     fn other(&mut self, byte: Option<u8>, opens_line: bool) -> Result<Option<Token>> {
         let spelt = |word: &[u8]| String::from_utf8_lossy(word).trim().to_owned();

@@ -202,6 +202,17 @@ impl Scanner {
         Ok(value)
     }
 
+    /// Takes white space and a finite number, if white space follows that too and all is in the buffer.
+    #[inline]
+    pub fn plain_number(&mut self) -> Option<f64> {
+        let window = &self.buffer[self.at..self.end];
+        let start = window.iter().position(|byte| !byte.is_ascii_whitespace())?;
+        let (value, length) = fast_float2::parse_partial::<f64, _>(&window[start..]).ok()?;
+        let is_plain = window.get(start + length)?.is_ascii_whitespace() && value.is_finite() && length < LONGEST_WORD;
+        self.at += if is_plain { start + length } else { 0 };
+        is_plain.then_some(value)
+    }
+
     /// Takes the next word, if it is a whole number.
     #[inline]
     pub fn integer(&mut self, ends: impl Fn(u8) -> bool) -> Result<Option<i64>> {

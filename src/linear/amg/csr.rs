@@ -71,6 +71,7 @@ struct Block {
     entries: Vec<Entry>,
 }
 
+#[derive(Default)]
 pub struct Csr {
     blocks: Vec<Block>,
     rows: usize,
@@ -98,6 +99,13 @@ impl Csr {
             },
         );
         Self { blocks, rows }
+    }
+
+    /// Adds more rows, after a whole number of chunks.
+    pub fn append(&mut self, more: Self) {
+        assert!(self.rows.is_multiple_of(CHUNK), "only the last chunk is short");
+        self.blocks.extend(more.blocks);
+        self.rows += more.rows;
     }
 
     #[inline(always)]

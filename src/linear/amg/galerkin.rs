@@ -10,13 +10,18 @@ use super::csr::{Accumulator, Columns, Csr, Entry, Matrix, append_if};
 use super::interpolate::Stencil;
 use crate::kernels::lanes::LANES;
 use crate::kernels::simd::prefetch;
-use crate::kernels::sweeps::map_chunks;
+use crate::kernels::sweeps::{CHUNK, map_chunks};
 use crate::linear::matrix::sliced::{Sliced, Slices};
 use crate::linear::matrix::slicing::Slicer;
 use crate::parallel::{Comm, Halo};
 
 /// The rows of `A P` that a coarse row needs are fetched this many coarse rows before.
 const AHEAD: usize = 4;
+/// `A P` would be the peak of a run's memory, so it is made for one band of coarse rows at a time. There are at most so
+/// many, since the rows of `A P` at the edge of a band are made twice,
+const BANDS: usize = 6;
+/// and each has at least so many rows.
+const LEAST_BAND: usize = 4 * CHUNK;
 
 type Sparse = CsMatI<f32, u32>;
 
@@ -98,37 +103,19 @@ impl Restriction {
 
     /// Collective. The couplings of `R A P`, where `A` has the couplings `a` and no row sums. `p` includes ghosts.
     pub fn coarse_couplings<const W: usize>(self, a: impl Matrix, p: Vec<Stencil<W>>, columns: &mut Columns) -> Csr {
-        let count = columns.count();
-        let ap = Csr::build(
-            a.rows(),
-            || Accumulator::new(count),
-            |sums, row, entries| {
-                let scaled = |stencil: &Stencil<W>, factor: f32| {
-                    stencil.map(|entry| Entry { value: factor * entry.value, ..entry })
-                };
-                let mut diagonal = 0.0;
-                sums.add_row(
-                    &a,
-                    row,
-                    #[inline(always)]
-                    |column, value| {
-                        diagonal -= f64::from(value);
-                        scaled(&p[column as usize], value)
-                    },
-                );
-                sums.add(diagonal as f32, &p[row]);
-                append_if(entries, sums.take().map(|entry| (entry, entry.value != 0.0)));
-            },
-        );
-        drop((a, p));
-        let ghost_rows = columns.fetch(&self.halo, &ap);
+        let mut is_wanted = vec![false; a.rows()];
+        self.halo.sends().iter().flat_map(|(_, rows)| rows).for_each(|&row| is_wanted[row as usize] = true);
+        let ghost_rows = columns.fetch(&self.halo, &rows_of_product(&a, &p, columns.count(), &is_wanted));
         let (own, across) = (&self.own, (ghost_rows.rows() > 0).then(|| &self.foreign * &ghost_rows));
-        let (owned, count) = (columns.owned, columns.count());
-        Csr::build(
-            owned,
-            || Accumulator::new(count),
-            |sums, at, entries| {
-                if at + AHEAD < owned {
+        let (owned, count, mut couplings) = (columns.owned, columns.count(), Csr::default());
+        let length = owned.div_ceil(BANDS).next_multiple_of(CHUNK).max(LEAST_BAND);
+        for band in (0..owned).step_by(length).map(|first| first..owned.min(first + length)) {
+            is_wanted.fill(false);
+            band.clone().flat_map(|at| row(own, at)).for_each(|(fine, _)| is_wanted[fine as usize] = true);
+            let ap = rows_of_product(&a, &p, count, &is_wanted);
+            let coarse_row = |sums: &mut Accumulator, at: usize, entries: &mut Vec<Entry>| {
+                let at = band.start + at;
+                if at + AHEAD < band.end {
                     row(own, at + AHEAD)
                         .for_each(|(fine, _)| prefetch(ap.row(fine as usize).as_ptr().cast::<[Entry; 12]>()));
                 }
@@ -140,7 +127,33 @@ impl Restriction {
                     entries,
                     sums.take().map(|entry| (entry, (entry.column as usize != at) & (entry.value != 0.0))),
                 );
-            },
-        )
+            };
+            couplings.append(Csr::build(band.len(), || Accumulator::new(count), coarse_row));
+        }
+        couplings
     }
+}
+
+/// `A P`, which has so many `columns`. The rows that are not wanted are left empty.
+fn rows_of_product<const W: usize>(a: &impl Matrix, p: &[Stencil<W>], columns: usize, is_wanted: &[bool]) -> Csr {
+    let product_row = |sums: &mut Accumulator, row: usize, entries: &mut Vec<Entry>| {
+        if !is_wanted[row] {
+            return;
+        }
+        let mut diagonal = 0.0;
+        sums.add_row(
+            a,
+            row,
+            #[inline(always)]
+            |column, value| {
+                diagonal -= f64::from(value);
+                let mut terms = p[column as usize];
+                terms.iter_mut().for_each(|term| term.value *= value);
+                terms
+            },
+        );
+        sums.add(diagonal as f32, &p[row]);
+        append_if(entries, sums.take().map(|entry| (entry, entry.value != 0.0)));
+    };
+    Csr::build(a.rows(), || Accumulator::new(columns), product_row)
 }

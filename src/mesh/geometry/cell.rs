@@ -2,6 +2,7 @@
 //!
 //! Everything is formed from differences of vertices, so a small cell far from the origin keeps its digits.
 
+use super::ring::Face;
 use super::shape::Shape;
 use super::vector::{
     Bounds, Point, add, add_scaled, cross, determinant, dot, greater, lesser, max_norm, norm, scale, sub,
@@ -80,10 +81,37 @@ impl Cell {
     }
 
     /// The face's centre less the cell's vertex `origin`.
-    #[inline]
-    fn face_offset(&self, face: usize, origin: usize) -> Point {
-        let face = self.shape.faces()[face];
-        scale(face.iter().fold([0.0; 3], |sum, &k| add(sum, self.edge(origin, k as usize))), 1.0 / face.len() as f64)
+    #[inline(always)]
+    fn face_offset(&self, ring: &[u8], origin: usize) -> Point {
+        let mut sum = [0.0; 3];
+        for &vertex in ring {
+            sum = add(sum, self.edge(origin, vertex as usize));
+        }
+        scale(sum, 1.0 / ring.len() as f64)
+    }
+
+    /// The face with these vertices.
+    #[inline(always)]
+    fn face_of(&self, ring: &[u8]) -> Face {
+        let e = |from: usize, to: usize| self.edge(ring[from] as usize, ring[to] as usize);
+        let area = match ring.len() {
+            2 => [e(0, 1)[1], -e(0, 1)[0], 0.0],
+            3 => scale(cross(e(0, 1), e(0, 2)), 0.5),
+            _ => scale(cross(e(0, 2), e(1, 3)), 0.5),
+        };
+        Face { area, point: add(self.vertices[ring[0] as usize], self.face_offset(ring, ring[0] as usize)) }
+    }
+
+    /// Each of the shape's faces, and then unused entries.
+    pub fn faces(&self) -> [Face; 6] {
+        let mut faces = [Face { area: [0.0; 3], point: [0.0; 3] }; 6];
+        if self.shape == Shape::Hexahedron {
+            // With constant indices, the tables fold away.
+            unrolled!(face in [0 1 2 3 4 5] { faces[face] = self.face_of(Shape::Hexahedron.faces()[face]) });
+        } else {
+            faces.iter_mut().zip(self.shape.faces()).for_each(|(face, ring)| *face = self.face_of(ring));
+        }
+        faces
     }
 
     /// The vertices of a face, and then unused entries.
@@ -96,20 +124,13 @@ impl Cell {
     /// The mean of a face's vertices.
     #[inline]
     pub fn face_centre(&self, face: usize) -> Point {
-        let first = self.shape.faces()[face][0] as usize;
-        add(self.vertices[first], self.face_offset(face, first))
+        self.face_of(self.shape.faces()[face]).point
     }
 
     /// The integral of the outward normal over a face. In 2D, per unit thickness.
     #[inline]
     pub fn face_area_vector(&self, face: usize) -> Point {
-        let face = self.shape.faces()[face];
-        let e = |from: usize, to: usize| self.edge(face[from] as usize, face[to] as usize);
-        match face.len() {
-            2 => [e(0, 1)[1], -e(0, 1)[0], 0.0],
-            3 => scale(cross(e(0, 1), e(0, 2)), 0.5),
-            _ => scale(cross(e(0, 2), e(1, 3)), 0.5),
-        }
+        self.face_of(self.shape.faces()[face]).area
     }
 
     /// The integral of the map's Jacobian: the area in 2D. It is negative if the cell is inside out.
@@ -128,7 +149,10 @@ impl Cell {
                     / 12.0
             }
             // The flux of x through a bilinear face is its centre times its area vector.
-            Shape::Wedge => (0..5).map(|f| dot(self.face_offset(f, 0), self.face_area_vector(f))).sum::<f64>() / 3.0,
+            Shape::Wedge => {
+                let flux = |ring: &&[u8]| dot(self.face_offset(ring, 0), self.face_of(ring).area);
+                Shape::Wedge.faces().iter().map(flux).sum::<f64>() / 3.0
+            }
             Shape::Pyramid | Shape::Polygon | Shape::Polyhedron => unreachable!("{NO_MAP}"),
         }
     }

@@ -59,6 +59,9 @@ impl Mesh {
         if let Some((back, _)) = self.listed_partner(face) {
             return Some(FaceIndex::new(other, back as usize));
         }
+        if let Some(back) = self.only_face_towards(other, face.cell) {
+            return Some(FaceIndex::new(other, back));
+        }
         let leads_back = |back: &FaceIndex| {
             self.neighbour(other, back.face()) == Some(face.cell) && self.listed_partner(*back).is_none()
         };

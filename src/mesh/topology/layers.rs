@@ -25,6 +25,7 @@ pub enum Layering {
 }
 
 /// `None` for a vector of no length.
+#[inline]
 fn unit(vector: Point) -> Option<Point> {
     (norm(vector) > 0.0).then(|| scale(vector, 1.0 / norm(vector)))
 }
@@ -35,15 +36,16 @@ fn most_upright(normals: impl Iterator<Item = Point>, up: usize) -> Option<Point
 }
 
 /// The sum of the edges along each reference axis of a quadrilateral or a hexahedron. In 2D the third is z.
+#[inline(always)]
 fn mean_edges(shape: Shape, corners: &[Point]) -> [Point; 3] {
-    let sum =
-        |edges: &[[usize; 2]]| edges.iter().map(|&[from, to]| sub(corners[to], corners[from])).fold([0.0; 3], add);
+    let e = |from: usize, to: usize| sub(corners[to], corners[from]);
+    let sum = |a, b, c, d| add(add(add(a, b), c), d);
     match shape.dimension() {
-        2 => [sum(&[[0, 1], [3, 2]]), sum(&[[0, 3], [1, 2]]), [0.0, 0.0, 1.0]],
+        2 => [add(e(0, 1), e(3, 2)), add(e(0, 3), e(1, 2)), [0.0, 0.0, 1.0]],
         _ => [
-            sum(&[[0, 1], [3, 2], [4, 5], [7, 6]]),
-            sum(&[[0, 3], [1, 2], [4, 7], [5, 6]]),
-            sum(&[[0, 4], [1, 5], [2, 6], [3, 7]]),
+            sum(e(0, 1), e(3, 2), e(4, 5), e(7, 6)),
+            sum(e(0, 3), e(1, 2), e(4, 7), e(5, 6)),
+            sum(e(0, 4), e(1, 5), e(2, 6), e(3, 7)),
         ],
     }
 }
@@ -59,10 +61,15 @@ impl Piece {
         self.side(cell, face) / 2 == if self.shape(cell) == Shape::Hexahedron { 2 } else { 0 }
     }
 
-    /// A unit normal of the surface halfway between a cell's top and bottom.
-    fn layer_normal(&self, cell: usize) -> Option<Point> {
+    /// A unit normal of the surface halfway between a cell's top and bottom, and the direction of a deck's i.
+    #[inline]
+    fn layer_normal(&self, cell: usize) -> Option<(Point, Option<Point>)> {
         let (shape, up) = (self.shape(cell), self.dimension - 1);
-        match shape {
+        let normal = match shape {
+            Shape::Hexahedron if self.layering != Layering::MostLevel => {
+                let [i, j, _] = mean_edges(Shape::Hexahedron, &self.cell(cell).vertices);
+                return Some((unit(cross(i, j))?, if self.layering == Layering::CornerPoint { unit(i) } else { None }));
+            }
             Shape::Quadrilateral | Shape::Hexahedron => {
                 let edges = mean_edges(shape, self.cell(cell).points());
                 let across = |axis: usize| cross(edges[(axis + 1) % 3], edges[(axis + 2) % 3]);
@@ -86,7 +93,8 @@ impl Piece {
             }
             Shape::Polyhedron => most_upright(self.prism_axes(cell).into_iter(), up),
             Shape::Triangle | Shape::Tetrahedron | Shape::Pyramid => None,
-        }
+        };
+        Some((normal?, None))
     }
 
     /// For each pair of a polyhedron's sides that are the ends of a prism, the difference of their area vectors.
@@ -113,16 +121,17 @@ impl Piece {
     /// The orthonormal axes of a cell's layer, or `None` if the cell has no top and bottom. In 3D the first two lie
     /// in the layer and the third points up across it. In 2D they are along the layer, up across it, and z.
     pub fn layer_axes(&self, cell: usize) -> Option<[Point; 3]> {
-        let normal = self.layer_normal(cell)?;
+        let (normal, along_i) = self.layer_normal(cell)?;
         let normal = scale(normal, if normal[self.dimension - 1] < 0.0 { -1.0 } else { 1.0 });
         if self.dimension == 2 {
             return Some([[normal[1], -normal[0], 0.0], normal, [0.0, 0.0, 1.0]]);
         }
-        let along_i = (self.layering == Layering::CornerPoint && self.shape(cell) == Shape::Hexahedron)
-            .then(|| unit(mean_edges(Shape::Hexahedron, self.cell(cell).points())[0]));
-        let directions = along_i.flatten().into_iter().chain([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]);
-        let mut projected = directions.map(|direction| add_scaled(direction, normal, -dot(direction, normal)));
-        let first = unit(projected.find(|&vector| norm(vector) > NORMAL_TO_LAYER)?)?;
+        let in_layer = |direction: Point| {
+            let projected = add_scaled(direction, normal, -dot(direction, normal));
+            if norm(projected) > NORMAL_TO_LAYER { unit(projected) } else { None }
+        };
+        let first =
+            along_i.and_then(in_layer).or_else(|| in_layer([1.0, 0.0, 0.0])).or_else(|| in_layer([0.0, 1.0, 0.0]))?;
         Some([first, cross(normal, first), normal])
     }
 }

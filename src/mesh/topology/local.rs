@@ -80,6 +80,16 @@ impl Mesh {
         self.neighbours.get(cell, face)
     }
 
+    /// The face of a cell that has the `other` across it, if there is just one.
+    #[inline]
+    pub(super) fn only_face_towards(&self, cell: usize, other: u32) -> Option<usize> {
+        let (mut found, mut count) = (0, 0);
+        for (face, &across) in self.neighbours.of(cell).iter().enumerate() {
+            (found, count) = (if across == other { face } else { found }, count + usize::from(across == other));
+        }
+        (count == 1).then_some(found)
+    }
+
     /// The cells at each point. It is built at each call: only set-up needs it, and it is a third of the mesh's size.
     pub fn incidence(&self) -> Incidence {
         Incidence::new(&self.piece)

@@ -7,7 +7,7 @@ use super::rings::Rings;
 use crate::mesh::geometry::cell::{Cell, mean_of_corners};
 use crate::mesh::geometry::polytope::Polytope;
 use crate::mesh::geometry::ring::{Face, drop_repeats};
-use crate::mesh::geometry::vector::{Bounds, Point};
+use crate::mesh::geometry::vector::{Bounds, Point, dot};
 
 impl Piece {
     /// Whether the corner kernel can serve a cell: it has one of the five shapes, all its corners have a positive
@@ -24,13 +24,14 @@ impl Piece {
     }
 
     /// The map from the reference cell, which a cell of one of the five shapes has. It is regular if the cell is plain.
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, cell: usize) -> Cell {
         debug_assert!(self.shapes[cell].has_map(), "a {} has no reference cell", self.shapes[cell].name());
-        let points = self.vertices(cell);
-        let vertex = |k: usize| points.get(k).map_or([0.0; 3], |&point| self.points[point as usize]);
-        let vertices = [vertex(0), vertex(1), vertex(2), vertex(3), vertex(4), vertex(5), vertex(6), vertex(7)];
-        Cell { shape: self.shapes[cell], vertices }
+        let mut geometry = Cell { shape: self.shapes[cell], vertices: [[0.0; 3]; 8] };
+        for (vertex, &point) in geometry.vertices.iter_mut().zip(self.vertices(cell)) {
+            *vertex = self.points[point as usize];
+        }
+        geometry
     }
 
     /// The cell as its faces bound it. One that lists its faces is bounded by its whole sides.
@@ -147,14 +148,22 @@ impl Piece {
         }
     }
 
-    /// The geometry of each face, for less than it costs one by one.
+    /// Shows `visit` the geometry of all faces, for far less than it costs one by one.
     #[inline]
-    pub fn face_geometries(&self, cell: usize) -> impl Iterator<Item = Face> + '_ {
-        let plain = self.is_plain(cell).then(|| self.cell(cell));
-        (0..self.face_count(cell)).map(move |face| match &plain {
-            Some(geometry) => Face { area: geometry.face_area_vector(face), point: geometry.face_centre(face) },
-            None => self.face_geometry(cell, face),
+    pub fn with_faces<R>(&self, cell: usize, visit: impl FnOnce(&[Face]) -> R) -> R {
+        let (plain, others);
+        visit(if self.is_plain(cell) {
+            plain = self.cell(cell).faces();
+            &plain[..self.shapes[cell].faces().len()]
+        } else {
+            others = Vec::from_iter((0..self.face_count(cell)).map(|face| self.face_geometry(cell, face)));
+            &others
         })
+    }
+
+    /// The area of the cell's shadow on a plane across the unit vector `up`.
+    pub fn shadow(&self, cell: usize, up: Point) -> f64 {
+        0.5 * self.with_faces(cell, |faces| faces.iter().map(|face| dot(face.area, up).abs()).sum::<f64>())
     }
 
     /// The outward area vector of each face.

@@ -71,7 +71,7 @@ const ABSENT: u32 = NONE - 1;
 pub struct Neighbours {
     /// If all cells are plain, each has this many slots: the most faces that one has.
     stride: usize,
-    /// Otherwise, where each cell's slots start.
+    /// Otherwise, where each cell's slots start, and where the last end.
     starts: Vec<u32>,
     cells: Vec<u32>,
     /// Whether some face has three cells, or two on one side. Those are not joined.
@@ -106,9 +106,18 @@ fn ring_key(count: usize, vertex: impl Fn(usize) -> u32, lowest: u32) -> (u128, 
 
 /// The vertices round a face that is joined by its nodes; none for another.
 pub fn joining_ring(piece: &Piece, cell: usize, face: usize) -> Vec<u32> {
-    let mut ring: Vec<u32> = piece.face_vertices(cell, face).collect();
-    drop_repeats(&mut ring);
-    if joins_by_nodes(piece, cell, face) && ring.len() >= piece.dimension { ring } else { Vec::new() }
+    let mut ring = Vec::new();
+    find_joining_ring(piece, cell, face, &mut ring);
+    ring
+}
+
+fn find_joining_ring(piece: &Piece, cell: usize, face: usize, ring: &mut Vec<u32>) {
+    ring.clear();
+    ring.extend(piece.face_vertices(cell, face));
+    drop_repeats(ring);
+    if !joins_by_nodes(piece, cell, face) || ring.len() < piece.dimension {
+        ring.clear();
+    }
 }
 
 #[inline]
@@ -133,6 +142,7 @@ impl Neighbours {
                 slots += piece.face_count(cell);
                 (slots - piece.face_count(cell)) as u32
             }));
+            starts.push(slots as u32);
         }
         assert!(slots < ABSENT as usize, "a rank's cells have fewer than 2^32 faces");
         let mut neighbours = Self { stride, starts, cells: vec![NONE; slots], is_faulty: false };
@@ -176,27 +186,42 @@ impl Neighbours {
 
     /// Files each face under its lowest vertex, then pairs the few faces of each vertex.
     fn join_faces(&mut self, piece: &Piece, counts: impl Fn(usize) -> bool + Copy) {
-        let this = &*self;
-        let faces = (0..piece.count()).filter(move |&cell| counts(cell)).flat_map(|cell| {
-            let joined = (0..piece.face_count(cell)).filter(move |&face| joins_by_nodes(piece, cell, face));
-            joined.map(move |face| (piece.face_vertices(cell, face).fold(NONE, u32::min), this.slot(cell, face) as u32))
-        });
+        // Until they are filed, the slots hold those vertices.
+        let mut cell_of = Vec::with_capacity(if self.starts.is_empty() { 0 } else { self.cells.len() });
+        for cell in 0..piece.count() {
+            let (first, vertices) = (self.slot(cell, 0), piece.vertices(cell));
+            if counts(cell) && piece.is_plain(cell) {
+                for (slot, ring) in self.cells[first..].iter_mut().zip(piece.shape(cell).faces()) {
+                    *slot = ring.iter().fold(NONE, |lowest, &k| lowest.min(vertices[k as usize]));
+                }
+            } else if counts(cell) {
+                for face in (0..piece.face_count(cell)).filter(|&face| joins_by_nodes(piece, cell, face)) {
+                    self.cells[first + face] = piece.face_vertices(cell, face).fold(NONE, u32::min);
+                }
+            }
+            cell_of.resize(self.starts.get(cell + 1).map_or(0, |&end| end as usize), cell as u32);
+        }
+        let faces = self.cells.iter().copied().zip(0..).filter(|(lowest, _)| *lowest != NONE);
         let (offsets, slots) = file_under(piece.points.len(), faces);
-        let mut filed = Vec::new();
+        self.cells.fill(NONE);
+        let (mut filed, mut ring) = (Vec::new(), Vec::new());
         for (run, lowest) in offsets.windows(2).zip(0..) {
             filed.clear();
-            filed.extend(slots[run[0] as usize..run[1] as usize].iter().filter_map(|&slot| {
-                let found = self.face_in(slot);
-                let (cell, face) = (found.cell(), found.face());
+            for &slot in &slots[run[0] as usize..run[1] as usize] {
+                let cell = cell_of.get(slot as usize).map_or_else(|| slot / self.stride as u32, |&cell| cell) as usize;
+                let face = slot as usize - self.slot(cell, 0);
                 let (key, forwards) = if piece.is_plain(cell) {
                     let (vertices, ring) = (piece.vertices(cell), piece.shape(cell).faces()[face]);
                     ring_key(ring.len(), |k| vertices[ring[k] as usize], lowest)
                 } else {
-                    let ring = Some(joining_ring(piece, cell, face)).filter(|ring| !ring.is_empty())?;
+                    find_joining_ring(piece, cell, face, &mut ring);
+                    if ring.is_empty() {
+                        continue;
+                    }
                     ring_key(ring.len(), |k| ring[k], lowest)
                 };
-                Some(Filed { key, forwards, cell: cell as u32, slot })
-            }));
+                filed.push(Filed { key, forwards, cell: cell as u32, slot });
+            }
             filed.sort_unstable_by_key(|face| face.key);
             for same in filed.chunk_by(|a, b| a.key == b.key) {
                 match *same {
@@ -222,6 +247,12 @@ impl Neighbours {
                 }
             }
         }
+    }
+
+    /// A cell's slots. Those without a cell across hold a number that no cell has.
+    #[inline]
+    pub(super) fn of(&self, cell: usize) -> &[u32] {
+        &self.cells[self.slot(cell, 0)..self.slot(cell + 1, 0)]
     }
 
     #[inline]

@@ -18,8 +18,9 @@ const ROUND_OFF: f64 = 1e-14;
 #[derive(Clone, Copy, Default)]
 struct CornerRow {
     run: u32,
+    /// In the cells of that run if the vertex is a brick's, and else in [`Scratch::cells`].
     first_slot: u32,
-    /// In the local matrices. The row has one entry a slot, and then its sum.
+    /// Likewise in [`Scratch::of_bricks`] or [`Scratch::values`]. The row has one entry a slot, and then its sum.
     start: u32,
     /// 0 for a corner that the cell does not have, or that has no flux.
     slots: u16,
@@ -30,8 +31,12 @@ struct CornerRow {
 /// What a thread keeps from one run of cells to the next.
 #[derive(Default)]
 pub struct Scratch {
-    /// The matrix of each batch of vertices.
+    /// The matrix of each batch of bricks' vertices, whose lanes are wanted one after another.
+    of_bricks: Vec<F64x8>,
+    /// That of one other batch. Its lanes lie far apart, so each one's cells and rows are copied out of it.
     local: Vec<F64x8>,
+    cells: Vec<u32>,
+    values: Vec<f64>,
     corners: Vec<[CornerRow; 8]>,
     /// Where each column is in the row being summed.
     place: Vec<u16>,
@@ -44,34 +49,49 @@ impl Blocks {
         let batches = || {
             self.runs.iter().enumerate().flat_map(|(index, run)| run.touching(cells.clone()).map(move |b| (index, b)))
         };
-        let Scratch { local, corners, .. } = scratch;
-        local.clear();
-        local.reserve(batches().map(|(_, batch)| size(batch)).sum());
+        let Scratch { of_bricks, local, cells: of_lanes, values, corners, .. } = scratch;
+        of_bricks.clear();
+        of_bricks.reserve(batches().filter(|(_, batch)| batch.brick).map(|(_, batch)| size(batch)).sum());
+        of_lanes.clear();
+        values.clear();
         corners.clear();
         corners.resize(cells.len(), [CornerRow::default(); 8]);
         WORK.with_borrow_mut(|work| {
             for (index, batch) in batches() {
-                let (run, start, slots) = (&self.runs[index], local.len(), batch.slots.len());
-                local.resize(start + size(batch), F64x8::ZERO);
-                match (batch.brick, self.symmetric) {
-                    _ if batch.terms.are_formed() => {
-                        self.brick_matrix::<false, true>(index, batch, at, &mut local[start..])
+                let (run, slots, start, first) =
+                    (&self.runs[index], batch.slots.len(), of_bricks.len(), of_lanes.len());
+                if batch.brick {
+                    of_bricks.resize(start + size(batch), F64x8::ZERO);
+                    let matrix = &mut of_bricks[start..];
+                    match (batch.terms.are_formed(), self.symmetric) {
+                        (true, _) => self.brick_matrix::<false, true>(index, batch, at, matrix),
+                        (false, true) => self.brick_matrix::<true, false>(index, batch, at, matrix),
+                        (false, false) => self.brick_matrix::<false, false>(index, batch, at, matrix),
                     }
-                    (true, true) => self.brick_matrix::<true, false>(index, batch, at, &mut local[start..]),
-                    (true, false) => self.brick_matrix::<false, false>(index, batch, at, &mut local[start..]),
-                    _ => {
-                        self.factor_at_unit_density(index, batch, at, work);
-                        simd::dispatch(
-                            #[inline(always)]
-                            || local_matrix(run, batch, conditions, work, &mut local[start..]),
-                        );
+                } else {
+                    local.clear();
+                    local.resize(size(batch), F64x8::ZERO);
+                    self.factor_at_unit_density(index, batch, at, work);
+                    simd::dispatch(
+                        #[inline(always)]
+                        || local_matrix(run, batch, conditions, work, local),
+                    );
+                    for lane in 0..batch.lanes {
+                        of_lanes.extend(run.cells[batch.slots.clone()].iter().map(|cells| cells[lane]));
                     }
                 }
                 run.each_corner(batch, &cells, |lane, k, cell, slot| {
+                    let (first_slot, start) = match batch.brick {
+                        true => (batch.slots.start, start + k * (slots + 1)),
+                        false => (first + lane * slots, values.len()),
+                    };
+                    if !batch.brick {
+                        values.extend(local[k * (slots + 1)..][..=slots].iter().map(|entry| entry.0[lane]));
+                    }
                     corners[cell - cells.start][slot.corner as usize] = CornerRow {
                         run: index as u32,
-                        first_slot: batch.slots.start as u32,
-                        start: (start + k * (slots + 1)) as u32,
+                        first_slot: first_slot as u32,
+                        start: start as u32,
                         slots: slots as u16,
                         lane: lane as u8,
                         brick: batch.brick,
@@ -163,50 +183,46 @@ impl Blocks {
     }
 
     /// Adds up each cell's corners.
-    fn sum_rows(&self, Scratch { local, corners, place }: &mut Scratch, density: f64) -> ReducedRows {
+    fn sum_rows(&self, scratch: &mut Scratch, density: f64) -> ReducedRows {
         const ABSENT: u16 = u16::MAX;
-        let mut rows = Rows { starts: vec![0], columns: Vec::new(), values: Vec::new() };
-        let guess = corners.len() * if self.dimension == 2 { 12 } else { 26 };
+        let (Scratch { of_bricks, cells, values, corners, place, .. }, mut rows) = (scratch, Rows::empty());
+        let guess = (corners.len() * if self.dimension == 2 { 12 } else { 26 }).max(3 * values.len() / 4);
         rows.columns.reserve(guess);
         rows.values.reserve(guess);
         let mut row_sums = Vec::with_capacity(corners.len());
         place.resize(self.cells, ABSENT);
-        let (mut row, mut order) = (Vec::<(u32, f64)>::new(), Vec::<usize>::new());
+        let mut row = Vec::<(u32, f64)>::new();
         for corners in &*corners {
-            if corners.iter().all(|corner| corner.brick) && self.add_brick_row(corners, local, density, &mut rows) {
+            if corners.iter().all(|corner| corner.brick) && self.add_brick_row(corners, of_bricks, density, &mut rows) {
                 row_sums.push(0.0);
                 continue;
             }
             row.clear();
-            let mut row_sum = 0.0;
+            row.resize(corners.iter().map(|corner| usize::from(corner.slots)).sum(), (0, 0.0));
+            let (mut row_sum, mut count) = (0.0, 0);
+            // Whether a column is new is as good as random, so nothing branches on it.
+            let mut add = |column: u32, value: f64| {
+                let place = &mut place[column as usize];
+                (*place, count) = ((*place).min(count), count + u16::from(*place == ABSENT));
+                row[*place as usize] = (column, row[*place as usize].1 + value);
+            };
             for corner in corners.iter().filter(|corner| corner.slots > 0) {
-                let (slots, lane) = (corner.slots as usize, corner.lane as usize % WIDTH);
-                let cells = &self.runs[corner.run as usize].cells[corner.first_slot as usize..][..slots];
-                let values = &local[corner.start as usize..][..=slots];
-                row_sum += values[slots].0[lane];
-                for (cells, values) in cells.iter().zip(values) {
-                    let (column, value) = (cells[lane], values.0[lane]);
-                    if value == 0.0 {
-                        continue;
-                    }
-                    match place[column as usize] {
-                        ABSENT => {
-                            place[column as usize] = row.len() as u16;
-                            row.push((column, value));
-                        }
-                        at => row[at as usize].1 += value,
-                    }
+                let (slots, first, start) = (corner.slots as usize, corner.first_slot as usize, corner.start as usize);
+                if corner.brick {
+                    let (cells, lane) = (&self.runs[corner.run as usize].cells[first..][..slots], corner.lane as usize);
+                    cells.iter().zip(&of_bricks[start..]).for_each(|(cells, values)| add(cells[lane], values.0[lane]));
+                } else {
+                    cells[first..][..slots].iter().zip(&values[start..]).for_each(|(&cell, &value)| add(cell, value));
+                    row_sum += values[start + slots];
                 }
             }
-            // In a box, the order that sorted the last row sorts this one.
-            if order.len() != row.len() || !order.is_sorted_by_key(|&at| row[at].0) {
-                order.clear();
-                order.extend(0..row.len());
-                order.sort_unstable_by_key(|&at| row[at].0);
+            for &(column, value) in &row[..count as usize] {
+                place[column as usize] = ABSENT;
+                if value != 0.0 {
+                    rows.columns.push(column);
+                    rows.values.push(density * value);
+                }
             }
-            row.iter().for_each(|&(column, _)| place[column as usize] = ABSENT);
-            rows.columns.extend(order.iter().map(|&at| row[at].0));
-            rows.values.extend(order.iter().map(|&at| density * row[at].1));
             rows.starts.push(rows.columns.len() as u32);
             row_sums.push(density * row_sum);
         }

@@ -135,14 +135,14 @@ fn values(
     Ok(Some(values.iter().map(|value| factor * value).collect()))
 }
 
-/// Collective. A line for the log that a reservoir simulator's INIT file can be held against.
+/// Collective. A line for `check` that a reservoir simulator's INIT file can be held against.
 pub fn transmissibilities(comm: &Comm, mesh: &Mesh, deck: &DeckRock, properties: &Properties) -> String {
     /// One m³, in cP m³/day/bar.
     const METRIC: f64 = 1e3 * 86_400.0 * 1e5;
     let sums = deck.transmissibilities(comm, mesh, &properties.permeability);
     let ([x, y, z], others) = (sums.along_axes.map(|sum| METRIC * sum), METRIC * sums.others);
     format!(
-        "the deck's two-point transmissibilities add up to TRANX {x:.6e}, TRANY {y:.6e}, TRANZ {z:.6e} and TRANNNC \
+        "its two-point transmissibilities add up to TRANX {x:.6e}, TRANY {y:.6e}, TRANZ {z:.6e} and TRANNNC \
          {others:.6e} cP m3/day/bar"
     )
 }

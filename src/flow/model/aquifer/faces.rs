@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::kernels::sums::CHUNK;
 use crate::mesh::vector::{dot, norm};
 use crate::mesh::{FaceIndex, FaceTable, Mesh, Point};
-use crate::mfmfe::{Medium, Method, half_conductances};
+use crate::mfmfe::{Conductances, Medium, Method};
 
 /// A face is a top or a bottom if its normal has this vertical part, or if it covers this share of its cell on the map.
 const LEVEL: f64 = 0.5;
@@ -58,12 +58,9 @@ impl Slot {
 /// Tells whether a face of an owned cell is a side face. Those of layers over a plan are known without their geometry.
 fn side_faces(mesh: &Mesh, up: Point) -> impl Fn(FaceIndex) -> bool + Sync {
     let are_steep = (!mesh.is_layered()).then(|| {
-        FaceTable::new(mesh, |cell| {
-            let on_map = 0.5 * mesh.face_areas(cell).map(|area| dot(area, up).abs()).sum::<f64>();
-            move |face: FaceIndex| {
-                let area = mesh.face(face).area;
-                dot(area, up).abs() <= LEVEL * norm(area).min(on_map)
-            }
+        FaceTable::new(mesh, |cell, faces, are_steep| {
+            let on_map = mesh.shadow(cell, up);
+            are_steep.extend(faces.iter().map(|face| dot(face.area, up).abs() <= LEVEL * norm(face.area).min(on_map)));
         })
     });
     move |face| match &are_steep {
@@ -74,12 +71,12 @@ fn side_faces(mesh: &Mesh, up: Point) -> impl Fn(FaceIndex) -> bool + Sync {
 
 /// The resistance between each face and its cell's centre, at unit density and with its share of any barrier.
 fn resistances(mesh: &Mesh, medium: &Medium) -> FaceTable<f64> {
-    FaceTable::new(mesh, |cell| {
-        let conductance = half_conductances(mesh, medium, cell);
-        move |face: FaceIndex| {
-            let of_rock = conductance(face, mesh.face(face)).recip();
+    FaceTable::new(mesh, |cell, faces, resistances| {
+        let conductances = Conductances::new(mesh, medium, cell);
+        for (face, geometry) in mesh.faces(cell).zip(faces) {
+            let of_rock = conductances.of(face, geometry).recip();
             let barrier = medium.barriers.get(face).filter(|barrier| !barrier.is_closed());
-            barrier.map_or(of_rock, |barrier| barrier.in_series(of_rock))
+            resistances.push(barrier.map_or(of_rock, |barrier| barrier.in_series(of_rock)));
         }
     })
 }

@@ -45,11 +45,15 @@ fn extent(mesh: &Mesh, thickness: f64, up: Point, cell: usize) -> Extent {
     // Elevations are counted from that of a corner, so that a level floor is found exactly.
     let corner = mesh.vertices(cell).iter().map(|&point| dot(up, mesh.points[point as usize])).fold(f64::MAX, f64::min);
     let (mut areas, mut moments) = ([0.0; 2], [0.0; 2]);
-    for face in mesh.face_geometries(cell) {
-        let area = dot(face.area, up);
-        areas[usize::from(area > 0.0)] += area.abs();
-        moments[usize::from(area > 0.0)] += area.abs() * (dot(face.point, up) - corner);
-    }
+    mesh.with_faces(cell, |faces| {
+        for face in faces {
+            let (area, height) = (dot(face.area, up), dot(face.point, up) - corner);
+            for (side, area) in [-area, area].into_iter().enumerate() {
+                areas[side] += area.max(0.0);
+                moments[side] += area.max(0.0) * height;
+            }
+        }
+    });
     let [bottom, top] = [0, 1].map(|side| corner + moments[side] / areas[side]);
     Extent { bottom, top, map_area: areas[1] * thickness }
 }

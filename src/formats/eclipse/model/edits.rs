@@ -111,6 +111,9 @@ impl Parser<'_, '_> {
         let mut values = self.begin_values(keyword, format!("{}: {keyword}", self.tokens.place()))?;
         self.tokens.commas = Default::default();
         let fault = loop {
+            while let Some(value) = self.tokens.plain_number() {
+                self.push_values(&mut values, 1, value);
+            }
             match self.tokens.next()? {
                 Token::Values(repeat, value) if value.is_finite() => self.push_values(&mut values, repeat, value),
                 Token::Defaults(repeat) if keywords::is_array(keyword) => {

@@ -104,6 +104,9 @@ impl Links {
         let mut product = 1.0;
         for array in 0..self.region_arrays.len() {
             let [a, b] = regions(array);
+            if a == b && !self.acts_within_regions {
+                continue;
+            }
             let pairs = &[(a, a), (a, b), (b, b)][..if a == b { 1 } else { 3 }];
             for &(a, b) in pairs.iter().filter(|(a, b)| a != b || self.acts_within_regions) {
                 let Some(record) = self.between_regions.iter().rfind(|record| record.names(a, b)) else { continue };

@@ -26,8 +26,10 @@ impl GridSize {
         i + self.nx * (j + self.ny * k)
     }
 
+    #[inline]
     pub fn position(self, index: u64) -> [u64; 3] {
-        [index % self.nx, index / self.nx % self.ny, index / self.columns()]
+        let row = index / self.nx;
+        [index % self.nx, row % self.ny, row / self.ny]
     }
 
     pub fn whole(self) -> Block {

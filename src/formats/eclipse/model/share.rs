@@ -106,6 +106,11 @@ impl Share {
     pub fn cells_in(&self, block: &Block) -> impl Iterator<Item = usize> + use<> {
         let columns: Vec<usize> = self.runs(block).iter().flat_map(Run::locals).collect();
         let (layers, first, count) = (self.layers(), block.0[2].start as usize, block.size().nz as usize);
-        (0..count * columns.len()).map(move |at| columns[at % columns.len()] * layers + first + at / columns.len())
+        let (mut next, mut layer) = (0, first);
+        (0..count * columns.len()).map(move |_| {
+            let cell = columns[next] * layers + layer;
+            (next, layer) = if next + 1 < columns.len() { (next + 1, layer) } else { (0, layer + 1) };
+            cell
+        })
     }
 }

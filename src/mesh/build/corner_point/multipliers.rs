@@ -72,14 +72,17 @@ pub struct Connection {
     pub axis: usize,
     /// Whether their indices differ by 1 along that axis, and not at all along the others.
     pub are_neighbours: bool,
+    /// Whether the first has the lower index along that axis.
+    pub ascends: bool,
 }
 
 impl Connection {
     /// Of the cells with these indices.
+    #[inline]
     pub fn new(size: GridSize, cells: [u64; 2]) -> Self {
-        let [a, b] = cells.map(|cell| size.position(cell));
+        let (a, b) = (size.position(cells[0]), size.position(cells[1]));
         let axis = (0..2).find(|&axis| a[axis] != b[axis]).unwrap_or(2);
-        Self { axis, are_neighbours: a[2].abs_diff(b[2]) == u64::from(axis == 2) }
+        Self { axis, are_neighbours: a[2].abs_diff(b[2]) == u64::from(axis == 2), ascends: a[axis] < b[axis] }
     }
 }
 
@@ -96,9 +99,8 @@ impl Multipliers {
     /// On the face between two cells, given by their places in the columns and their indices in the grid. It has the
     /// same bits whichever comes first.
     pub fn between(&self, columns: &[Vec<f64>], cells: [usize; 2], indices: [u64; 2]) -> f64 {
-        let Connection { axis, are_neighbours } = Connection::new(self.size, indices);
-        let along = |at: usize| self.size.position(indices[at])[axis];
-        let [low, high] = if along(0) < along(1) { cells } else { [cells[1], cells[0]] };
+        let Connection { axis, are_neighbours, ascends } = Connection::new(self.size, indices);
+        let [low, high] = if ascends { cells } else { [cells[1], cells[0]] };
         let factor = |column: Option<usize>, cell: usize| column.map_or(1.0, |column| columns[column][cell]);
         let of_cells = match axis {
             2 => factor(self.below, low),
@@ -112,7 +114,7 @@ impl Multipliers {
             false if self.links.neighbours_only => 0.0,
             false => self.links.of_pair([indices[0].min(indices[1]), indices[0].max(indices[1])]),
         };
-        let regions = |array: usize| [low, high].map(|cell| columns[self.regions[array]][cell]);
+        let regions = |array: usize| [columns[self.regions[array]][low], columns[self.regions[array]][high]];
         of_cells * of_pair * self.links.between_regions(axis, are_neighbours, regions)
     }
 }
