@@ -16,7 +16,8 @@ pub fn parse_number(word: &[u8]) -> Option<f64> {
 }
 
 fn unusual_number(word: &[u8]) -> Option<f64> {
-    let text = std::str::from_utf8(word).ok()?.replace('\u{2212}', "-");
+    // Decks have many repeats, such as `12*0`.
+    let text = std::str::from_utf8(word).ok().filter(|text| !text.contains('*'))?.replace('\u{2212}', "-");
     let mut text = text.trim().replace(['d', 'D'], "e");
     if let Some(sign) = text.rfind(['+', '-'])
         && text.len() - sign == 4

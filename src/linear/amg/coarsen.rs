@@ -4,11 +4,9 @@
 //! Row `i` *depends* on `j` if `-a_ij` is a large share of its largest negative coupling. A point decides from the
 //! points that it depends on alone, so it needs no message beyond its neighbours.
 
-use super::csr::{Columns, Id};
 use crate::kernels::lanes::{Half, LANES, Lanes, Value, Vector};
 use crate::kernels::sweeps::{SLICES, fill_chunks, sweep, update};
 use crate::linear::matrix::sliced::Sliced;
-use crate::parallel::Comm;
 
 /// A point is fine, coarse, or has yet to decide: then its state is its priority, between these two.
 const FINE: u32 = 0;
@@ -177,39 +175,4 @@ pub fn select(strong: &Sliced<Half>, depth: usize) -> Vec<bool> {
         decide(strong, &mut states, true);
     }
     states.flat()[..owned].iter().map(|&state| state == COARSE).collect()
-}
-
-/// Ranks are merged, so many at a time, until they average this many rows. Below that, a level's messages cost more
-/// than its work.
-const MERGED: usize = 4;
-const ROWS_A_RANK: u64 = 800;
-
-/// Who owns the next level. The `k`-th coarse point of this rank is its column `k`.
-pub struct Numbering {
-    pub columns: Columns,
-    /// Only every `stride`-th rank owns rows.
-    pub stride: usize,
-}
-
-impl Numbering {
-    /// Collective. Numbers `count` coarse points of this rank. A small level goes to fewer ranks: each takes the
-    /// points of the ranks up to the next.
-    pub fn new(comm: &Comm, count: usize, mut stride: usize) -> Self {
-        let counts = comm.all_gather(count as u64);
-        let total: u64 = counts.iter().sum();
-        while stride < comm.size() && total < ROWS_A_RANK * comm.size().div_ceil(stride) as u64 {
-            stride *= MERGED;
-        }
-        let (rank, owner) = (comm.rank(), comm.rank() / stride * stride);
-        let held = |ranks: std::ops::Range<usize>| counts[ranks].iter().sum::<u64>() as usize;
-        let mut columns =
-            Columns::new(comm, if rank == owner { held(owner..comm.size().min(owner + stride)) } else { 0 });
-        if rank != owner {
-            let before = held(owner..rank);
-            for index in before..before + count {
-                columns.local(Id { rank: owner as u32, index: index as u32 });
-            }
-        }
-        Self { columns, stride }
-    }
 }

@@ -7,6 +7,7 @@ mod coarsen;
 mod csr;
 mod dense;
 mod galerkin;
+mod holders;
 mod interpolate;
 mod setup;
 mod smoother;

@@ -5,9 +5,10 @@
 
 use std::rc::Rc;
 
-use super::coarsen::{Numbering, select};
+use super::coarsen::select;
 use super::csr::{Csr, Matrix};
 use super::galerkin::Restriction;
+use super::holders::Holders;
 use super::interpolate::stencils;
 use super::{Dense, Smoother, Transfer};
 use crate::kernels::lanes::Real;
@@ -34,13 +35,12 @@ pub struct Hierarchy {
 struct Stage<M> {
     couplings: M,
     halo: Rc<Halo>,
-    /// Only every `stride`-th rank owns rows.
-    stride: usize,
+    holders: Holders,
 }
 
 /// Collective. Makes a level whose interpolation has `W` weights a row, and the matrix below it.
 fn level<const W: usize>(stage: Stage<impl Matrix>, depth: usize) -> (Smoother, Transfer, Stage<Csr>) {
-    let Stage { couplings: a, halo, stride } = stage;
+    let Stage { couplings: a, halo, mut holders } = stage;
     let (rows, comm) = (a.rows(), halo.comm());
     let mut largest = a.largest();
     largest.make_room(halo.ghosts());
@@ -62,8 +62,7 @@ fn level<const W: usize>(stage: Stage<impl Matrix>, depth: usize) -> (Smoother, 
     let strong = Sliced::within(strong, &kept.halo);
 
     let coarse = select(&strong, depth);
-    let Numbering { mut columns, stride } =
-        Numbering::new(comm, coarse.iter().filter(|&&coarse| coarse).count(), stride);
+    let mut columns = holders.number(&halo, coarse.iter().filter(|&&coarse| coarse).count());
     let p = stencils::<W>(&strong, &kept, &halo, &coarse, &mut columns);
     drop((strong, largest, coarse));
 
@@ -72,13 +71,14 @@ fn level<const W: usize>(stage: Stage<impl Matrix>, depth: usize) -> (Smoother, 
     let mut couplings = restriction.coarse_couplings(a, p, &mut columns);
     // The first coarse level has the most gathers, and gains least from a second step.
     let smoother = Smoother::new(kept, if depth == 1 { 1 } else { 2 });
-    (smoother, transfer, Stage { halo: couplings.settle(&columns), couplings, stride })
+    (smoother, transfer, Stage { halo: couplings.settle(&columns), couplings, holders })
 }
 
 /// Collective.
 pub fn hierarchy<T: Real>(operator: &Operator<T>) -> Hierarchy {
     let (comm, Sliced { slices, halo }) = (operator.comm(), &operator.couplings);
-    let (smoother, transfer, mut stage) = level::<2>(Stage { couplings: slices, halo: halo.clone(), stride: 1 }, 0);
+    let finest = Stage { couplings: slices, halo: halo.clone(), holders: Holders::all(comm) };
+    let (smoother, transfer, mut stage) = level::<2>(finest, 0);
     let mut levels = vec![(smoother, transfer)];
     let mut entries = [(slices.rows + slices.entries()) as u64; 2];
     loop {

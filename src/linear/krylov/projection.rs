@@ -104,16 +104,20 @@ impl Projection {
             let row = if a.symmetric {
                 column
             } else {
-                self.images.truncate(basis.len() - j);
-                let spare = if self.images.len() == basis.len() - j { self.images.pop_back() } else { None };
-                self.images.push_front(spare.unwrap_or_else(|| Vector::zeros(a.rows(), 0)));
-                self.images[0].copy_from_slice(work);
-                dots(
+                self.images.truncate(basis.len() - j - 1);
+                let mut row = dots(
                     a,
                     self.images.make_contiguous(),
                     #[inline(always)]
                     |slice| newest[slice],
-                )
+                );
+                row.rotate_right(1);
+                row[0] = column[0];
+                // The oldest solution is gone before another image is needed.
+                let spare = if self.images.len() == KEPT - 1 { self.images.pop_back() } else { None };
+                self.images.push_front(spare.unwrap_or_else(|| Vector::zeros(a.rows(), 0)));
+                self.images[0].copy_from_slice(work);
+                row
             };
             for i in j..basis.len() {
                 (self.couplings[i][j], self.couplings[j][i]) = (column[i - j], row[i - j]);

@@ -10,6 +10,8 @@ use crate::kernels::sweeps::{CHUNK, map_chunks};
 /// A gather must hold this many entries to cost less than they would loose, and a run so many to cost less than gathers.
 const FILL: usize = 4;
 const RUN_FILL: usize = 6;
+/// Runs must cover this share of a slice. Those that tetrahedra form by chance are too empty to pay.
+const REGULAR: f32 = 0.6;
 /// Slots in the table of offsets. An offset that finds its slot taken forms no run.
 const SLOTS: usize = 1024;
 const NO_RUN: u16 = u16::MAX;
@@ -161,10 +163,14 @@ impl<V: Value> Slicer<V> {
         }
         let start = |tally: &Tally| first.wrapping_add(tally.offset) as usize;
         let fits = |tally: &Tally| start(tally) + LANES <= self.owned.next_multiple_of(LANES);
+        let is_frequent = |tally: &Tally| tally.count as usize >= RUN_FILL && fits(tally);
+        let frequent = self.used.iter().map(|&slot| &self.tallies[slot]).filter(|tally| is_frequent(tally));
+        let covered: usize = frequent.map(|tally| tally.count as usize).sum();
+        let are_regular = covered as f32 >= REGULAR * self.starts[LANES] as f32;
         let (base, mut runs) = (self.values.len(), 0);
         for &slot in &self.used {
             let tally = &mut self.tallies[slot];
-            if tally.count as usize >= RUN_FILL && fits(tally) {
+            if are_regular && is_frequent(tally) {
                 tally.run = runs;
                 runs += 1;
                 self.values.push(Lanes::zero());
