@@ -4,7 +4,7 @@ mod problems;
 
 use problems::{Problem, UNIT, noise, norm};
 
-use super::{Precision, Preconditioner, Target};
+use super::{Precision, Preconditioner, Rows, Target};
 use crate::kernels::simd::{Level, with_level};
 use crate::parallel::Comm;
 use crate::parallel::testing::on_ranks;
@@ -145,6 +145,35 @@ fn the_preconditioner_follows_the_step_size() {
                     (0..8000).map(|i| problem.sums[i] - problem.rows[i].values().sum::<f64>()).collect();
                 assert!(distance(&comm.all_concatenate(&kept.solver.diagonal()), &diagonal) < 1e-12);
             }
+        }
+    });
+}
+
+#[test]
+fn refilled_couplings_give_the_new_product_and_need_a_place() {
+    on_ranks(&[1], |comm| {
+        // Runs, gathers and a well's loose entries.
+        let regular = Problem::two_point([20, 12, 9], 2.0, [1.0; 3]).with_storage(1e-3).with_well((0..2000).step_by(9));
+        for mut problem in [regular.clone(), regular.shuffled()] {
+            let (mut system, count) =
+                (problem.distribute(comm, Precision::Double, Preconditioner::Amg), problem.rows.len());
+            let (mut rows, factors) = (Rows::empty(), noise(count, 5));
+            for (row, factor) in problem.rows.iter_mut().zip(factors).skip(700) {
+                row.values_mut().for_each(|value| *value *= 2.0 + factor);
+                rows.push_summed(&mut row.iter().map(|(&column, &value)| (column as u32, value)).collect());
+            }
+            assert!(system.solver.set_couplings(700, &rows));
+            system.solver.set_row_sums(&problem.sums).unwrap();
+            let (x, mut product) = (noise(count, 6), vec![0.0; count]);
+            system.solver.multiply(&x, &mut product);
+            assert!(distance(&product, &problem.times(&x)) < 1e-13);
+
+            let stranger = (1000..count).find(|column| !problem.rows[0].contains_key(column)).unwrap() as u32;
+            assert!(
+                !system
+                    .solver
+                    .set_couplings(0, &Rows { starts: vec![0, 1], columns: vec![stranger], values: vec![-UNIT] })
+            );
         }
     });
 }

@@ -69,3 +69,29 @@ impl Ageing {
         self.of_columns.iter().zip(columns).any(|(&then, (now, holds))| is_far(then, now, holds))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many solves of three digits a multigrid lasts, if its first takes 6 iterations and the others so many.
+    fn lifetime(iterations: usize, converged: bool) -> usize {
+        let mut ageing = Ageing { of_cells: Vec::new(), of_columns: Vec::new(), first_rate: None, wasted: 0.0 };
+        ageing.count(1.0, &Outcome { iterations: 6, converged: true, norm: 1e-3 });
+        let lasts = |_: &usize| {
+            ageing.count(1.0, &Outcome { iterations, converged, norm: 1e-3 });
+            !ageing.has_cost_its_price()
+        };
+        (0..100).take_while(lasts).count()
+    }
+
+    #[test]
+    fn a_multigrid_lasts_until_it_has_wasted_its_price() {
+        assert_eq!([lifetime(7, true), lifetime(11, true), lifetime(6, false)], [100, 3, 0]);
+    }
+
+    #[test]
+    fn a_drift_counts_only_beside_what_else_holds_a_cell() {
+        assert!(is_far(1.0, 0.05, 0.0) && is_far(0.05, 1.0, 0.0) && !is_far(1.0, 0.05, 0.1));
+    }
+}
