@@ -122,11 +122,7 @@ impl Method {
             });
             // Without general cells, there is a guide only because a solve was slow.
             let are_few = (1..mesh.total_cells / 2).contains(&self.kinds().general_cells);
-            Guide {
-                couplings,
-                extra_sums: sums,
-                likeness: if are_few { Likeness::MostRows } else { Likeness::FewRows },
-            }
+            Guide { couplings, extra_sums: sums, likeness: if are_few { Likeness::Mostly } else { Likeness::Loose } }
         });
         Matrix { couplings, guide }
     }

@@ -37,8 +37,10 @@ fn influence(strong: &Sliced<Half>) -> Vector<u32> {
                 let counts = &mut counts[first as usize..][..LANES];
                 (0..LANES).for_each(|lane| counts[lane] += u32::from(values.0[lane].wide() != 0.0));
             }
-            for (values, indices) in gather_values.iter().zip(indices) {
-                (0..LANES).for_each(|lane| counts[indices[lane] as usize] += u32::from(values.0[lane].wide() != 0.0));
+            for (at, values) in gather_values.iter().enumerate() {
+                (0..LANES).for_each(|lane| {
+                    counts[indices.column(at, lane) as usize] += u32::from(values.0[lane].wide() != 0.0)
+                });
             }
         }
         chunk.loose.iter().for_each(|entry| counts[entry.index as usize] += 1);
@@ -83,10 +85,10 @@ fn advance(
                         highest.0[lane] = highest.0[lane].max(theirs[lane] & values.0[lane].sign_mask());
                     }
                 }
-                for (values, indices) in gather_values.iter().zip(indices) {
+                for (gather, values) in gather_values.iter().enumerate() {
                     for lane in 0..LANES {
-                        highest.0[lane] =
-                            highest.0[lane].max(from[indices[lane] as usize] & values.0[lane].sign_mask());
+                        let theirs = from[indices.column(gather, lane) as usize];
+                        highest.0[lane] = highest.0[lane].max(theirs & values.0[lane].sign_mask());
                     }
                 }
                 to[at] = to[at].zip(highest, &step);

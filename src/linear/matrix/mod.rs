@@ -1,6 +1,7 @@
 //! The distributed sparse matrix, and its product with a vector.
 
 pub mod couplings;
+pub mod gathers;
 pub mod operator;
 pub mod product;
 mod refill;

@@ -3,6 +3,7 @@
 //! The product is bound by memory, so wider registers gain nothing. What gains is asking for the next chunk while
 //! this one is worked on. Gathers are single loads, which most processors do faster than their gather instruction.
 
+use super::gathers::Gathers;
 use super::sliced::{Chunk, Loose, Slice};
 use crate::kernels::lanes::{LANES, Lanes, Real, Value};
 use crate::kernels::simd::{Level, dispatch, level, prefetch};
@@ -40,13 +41,13 @@ pub fn multiply<V: Value, T: Real>(
                             |lane| theirs[lane],
                         ) - own);
                 }
-                for (values, indices) in gather_values.iter().zip(indices) {
+                for (gather, values) in gather_values.iter().enumerate() {
                     ahead.values();
-                    ahead.indices(LANES);
+                    ahead.indices(if matches!(indices, Gathers::Wide(_)) { LANES } else { LANES / 2 });
                     // SAFETY: the chunk's reach covers each index.
                     let theirs = Lanes::from_fn(
                         #[inline(always)]
-                        |lane| unsafe { *x.get_unchecked(indices[lane] as usize) },
+                        |lane| unsafe { *x.get_unchecked(indices.column(gather, lane) as usize) },
                     );
                     *product += values.cast() * (theirs - own);
                 }
@@ -128,7 +129,7 @@ mod avx2 {
 
     use bytemuck::cast;
 
-    use super::{Ahead, Chunk, LANES, Lanes, Value};
+    use super::{Ahead, Chunk, Gathers, LANES, Lanes, Value};
 
     /// `sums + values (theirs - own)`, for values of `f32` or `Half`.
     #[inline]
@@ -147,6 +148,31 @@ mod avx2 {
             _mm256_add_ps(sums[k], _mm256_mul_ps(values, _mm256_sub_ps(theirs[k], own[k])))
         };
         [half(0), half(1)]
+    }
+
+    /// Adds a slice's gathers to `sums`.
+    ///
+    /// # Safety
+    /// `x` covers the `indices`.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    unsafe fn gather<V: Value, T, I: Copy + Into<u32>>(
+        mut sums: [__m256; 2],
+        (values, indices): (&[Lanes<V>], &[[I; LANES]]),
+        (x, own): (&[f32], [__m256; 2]),
+        ahead: &mut Ahead<V, T>,
+    ) -> [__m256; 2] {
+        for (values, indices) in values.iter().zip(indices) {
+            ahead.values();
+            ahead.indices(size_of_val(indices) / size_of::<u32>());
+            // SAFETY: the caller has said so.
+            let at = |lane: usize| unsafe { *x.get_unchecked(indices[lane].into() as usize) };
+            let eight = |k: usize| {
+                _mm256_setr_ps(at(k), at(k + 1), at(k + 2), at(k + 3), at(k + 4), at(k + 5), at(k + 6), at(k + 7))
+            };
+            sums = add(sums, values, [eight(0), eight(8)], own);
+        }
+        sums
     }
 
     /// # Safety
@@ -170,16 +196,15 @@ mod avx2 {
                 ahead.values();
                 sums = add(sums, values, load(x.as_ptr().wrapping_add(first as usize)), own);
             }
-            for (values, indices) in gather_values.iter().zip(indices) {
-                ahead.values();
-                ahead.indices(LANES);
-                // SAFETY: the reach covers each index.
-                let at = |lane: usize| unsafe { *x.get_unchecked(indices[lane] as usize) };
-                let eight = |k: usize| {
-                    _mm256_setr_ps(at(k), at(k + 1), at(k + 2), at(k + 3), at(k + 4), at(k + 5), at(k + 6), at(k + 7))
-                };
-                sums = add(sums, values, [eight(0), eight(8)], own);
-            }
+            // SAFETY: the reach covers each column.
+            sums = unsafe {
+                match indices {
+                    Gathers::Wide(columns) => gather(sums, (gather_values, columns), (x, own), &mut ahead),
+                    Gathers::Narrow(base, offsets) => {
+                        gather(sums, (gather_values, offsets), (&x[base as usize..], own), &mut ahead)
+                    }
+                }
+            };
             ahead.indices(firsts.len());
             *product = cast(sums);
         }

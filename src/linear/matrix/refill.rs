@@ -13,8 +13,9 @@ impl<V: Real> Chunk<V> {
     fn coupling(&mut self, row: usize, place: u32) -> Option<&mut V> {
         let (slice, lane) = (self.slices[row / LANES], row % LANES);
         let (_, firsts, _, indices, loose) = self.parts(row / LANES);
-        let mut places = firsts.iter().map(|first| first + lane as u32).chain(indices.iter().map(|group| group[lane]));
-        if let Some(at) = places.position(|own| own == place) {
+        let found =
+            firsts.iter().map(|first| first + lane as u32).chain(indices.of_lane(lane)).position(|own| own == place);
+        if let Some(at) = found {
             return Some(&mut self.values[slice.values as usize + at].0[lane]);
         }
         let at = loose.iter().position(|entry| entry.row as usize == row && entry.index == place)?;

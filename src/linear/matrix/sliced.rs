@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::gathers::Gathers;
 use super::product::{Ahead, Stream, multiply};
 use crate::kernels::lanes::{LANES, Lanes, Real, Value, Vector};
 use crate::kernels::sweeps::{CHUNK, SLICES, sweep};
@@ -22,6 +23,8 @@ pub struct Slice {
     pub indices: u32,
     pub runs: u32,
     pub gathers: u32,
+    /// See [`pack`](super::gathers::pack).
+    pub base: u32,
     pub loose_start: u32,
     pub loose_end: u32,
 }
@@ -47,7 +50,7 @@ pub struct Chunk<V> {
 }
 
 /// A slice's runs (values, first columns), its gathers (values, columns), and its loose entries.
-pub type Parts<'a, V> = (&'a [Lanes<V>], &'a [u32], &'a [Lanes<V>], &'a [[u32; LANES]], &'a [Loose<V>]);
+pub type Parts<'a, V> = (&'a [Lanes<V>], &'a [u32], &'a [Lanes<V>], Gathers<'a>, &'a [Loose<V>]);
 
 impl<V: Value> Chunk<V> {
     #[inline(always)]
@@ -55,9 +58,9 @@ impl<V: Value> Chunk<V> {
         let slice = self.slices[slice];
         let (runs, gathers) = (slice.runs as usize, slice.gathers as usize);
         let (run_values, gather_values) = self.values[slice.values as usize..][..runs + gathers].split_at(runs);
-        let (firsts, indices) = self.indices[slice.indices as usize..][..runs + LANES * gathers].split_at(runs);
+        let (firsts, indices) = self.indices[slice.indices as usize..].split_at(runs);
         let loose = &self.loose[slice.loose_start as usize..slice.loose_end as usize];
-        (run_values, firsts, gather_values, indices.as_chunks().0, loose)
+        (run_values, firsts, gather_values, Gathers::new(indices, gathers, slice.base), loose)
     }
 }
 
@@ -78,8 +81,8 @@ impl<V: Value> Slices<V> {
         for (values, first) in run_values.iter().zip(firsts) {
             visit(first + lane as u32, values.0[lane]);
         }
-        for (values, indices) in gather_values.iter().zip(indices) {
-            visit(indices[lane], values.0[lane]);
+        for (at, values) in gather_values.iter().enumerate() {
+            visit(indices.column(at, lane), values.0[lane]);
         }
         for entry in loose.iter().filter(|entry| entry.row as usize == row % CHUNK) {
             visit(entry.index, entry.value);
@@ -203,9 +206,10 @@ impl<V: Value> Sliced<V> {
     pub fn within(slices: Slices<V>, halo: &Halo) -> Self {
         let (padded, mut is_read) = (slices.owned.next_multiple_of(LANES), vec![false; halo.ghosts()]);
         for chunk in slices.chunks.iter().filter(|chunk| chunk.reach > padded) {
-            let gathered = (0..chunk.slices.len()).flat_map(|slice| chunk.parts(slice).3.as_flattened());
-            let places = gathered.chain(chunk.loose.iter().map(|entry| &entry.index));
-            places.filter_map(|&place| (place as usize).checked_sub(padded)).for_each(|ghost| is_read[ghost] = true);
+            let gathered =
+                (0..chunk.slices.len() * LANES).flat_map(|row| chunk.parts(row / LANES).3.of_lane(row % LANES));
+            let places = gathered.chain(chunk.loose.iter().map(|entry| entry.index));
+            places.filter_map(|place| (place as usize).checked_sub(padded)).for_each(|ghost| is_read[ghost] = true);
         }
         Self { slices, halo: Rc::new(halo.narrowed(|run| is_read[run].contains(&true))) }
     }

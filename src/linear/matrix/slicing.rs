@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::gathers::pack;
 use super::sliced::{Chunk, Loose, Slice, Slices};
 use crate::kernels::lanes::{Half, LANES, Lanes, Value, Vector};
 use crate::kernels::simd::dispatch;
@@ -145,7 +146,8 @@ impl<V: Value> Slicer<V> {
                 value,
             }));
         }
-        Slice { gathers: width as u32, loose_end: self.loose.len() as u32, ..slice }
+        let base = pack(&mut self.indices, indices);
+        Slice { gathers: width as u32, base, loose_end: self.loose.len() as u32, ..slice }
     }
 
     /// Moves the entries at frequent offsets into runs, and closes up the rest of each row. Returns how many runs.
@@ -205,31 +207,30 @@ impl<V: Value> Slices<V> {
             || (),
             |(), rows| {
                 let count = rows.len().div_ceil(LANES);
-                let (mut values, mut indices) = (vec![Lanes::zero(); W * count], vec![0; W * LANES * count]);
-                for (at, entries) in rows.clone().map(&row).enumerate() {
-                    for (group, (index, value)) in (at / LANES * W..).zip(entries) {
-                        (values[group].0[at % LANES], indices[group * LANES + at % LANES]) = (value, index);
+                let (mut values, mut indices) = (vec![Lanes::zero(); W * count], Vec::with_capacity(W * LANES * count));
+                let (mut slices, mut reach, mut entries) = (Vec::with_capacity(count), 0, 0);
+                for (first, values) in rows.clone().step_by(LANES).zip(values.chunks_exact_mut(W)) {
+                    let (mut columns, before, start) = ([[0; LANES]; W], entries, indices.len());
+                    for (lane, own) in (first..rows.end).take(LANES).map(&row).enumerate() {
+                        for (k, (column, value)) in own.into_iter().enumerate() {
+                            (values[k].0[lane], columns[k][lane]) = (value, column);
+                            entries += usize::from(value.wide() != 0.0);
+                        }
                     }
+                    // With no entry there may be no column to read.
+                    let columns = &columns[..if entries > before { W } else { 0 }];
+                    reach = columns.as_flattened().iter().fold(reach, |reach, &column| reach.max(column as usize + 1));
+                    indices.extend(columns.as_flattened());
+                    slices.push(Slice {
+                        values: (W * slices.len()) as u32,
+                        indices: start as u32,
+                        gathers: columns.len() as u32,
+                        base: pack(&mut indices, start),
+                        ..Slice::default()
+                    });
                 }
-                let entries = values.iter().flat_map(|values| values.0).filter(|value| value.wide() != 0.0).count();
-                // With no entry there may be no column to read.
-                let gathers = if entries == 0 { 0 } else { W as u32 };
-                let slice = |at: u32| Slice {
-                    values: at * gathers,
-                    indices: at * gathers * LANES as u32,
-                    gathers,
-                    ..Slice::default()
-                };
-                let reach =
-                    if entries == 0 { 0 } else { indices.iter().fold(0, |last, &index| index.max(last)) as usize + 1 };
-                Chunk {
-                    slices: (0..count as u32).map(slice).collect(),
-                    values,
-                    indices,
-                    loose: Vec::new(),
-                    reach,
-                    entries,
-                }
+                indices.shrink_to_fit();
+                Chunk { slices, values, indices, loose: Vec::new(), reach, entries }
             },
         );
         Self { chunks, rows, owned }
@@ -281,20 +282,21 @@ impl Slicer<Half> {
                 }
             }
             gathered.clear();
-            for (values, indices) in gather_values.iter().zip(indices) {
+            for (gather, values) in gather_values.iter().enumerate() {
                 let values = values.cast::<f32>().0;
                 gathered.push(Lanes::from_fn(
                     #[inline(always)]
                     |lane| {
-                        if keep(values[lane], own.0[lane], sizes[indices[lane] as usize]) { values[lane] } else { 0.0 }
+                        let theirs = sizes[indices.column(gather, lane) as usize];
+                        if keep(values[lane], own.0[lane], theirs) { values[lane] } else { 0.0 }
                     },
                 ));
             }
             self.entries.resize(LANES * gathered.len() + loose.len() + 1, (0, Half::of(0.0)));
             let (mut count, mut loose) = (0, loose.iter().peekable());
             for lane in 0..LANES {
-                for (values, indices) in gathered.iter().zip(indices) {
-                    self.entries[count] = (indices[lane], Half::of(values.0[lane].into()));
+                for (gather, values) in gathered.iter().enumerate() {
+                    self.entries[count] = (indices.column(gather, lane), Half::of(values.0[lane].into()));
                     count += usize::from(values.0[lane] != 0.0);
                 }
                 while let Some(entry) = loose.next_if(|entry| entry.row as usize == at * LANES + lane) {

@@ -24,9 +24,10 @@ struct Smoothing {
 #[derive(Clone, Copy)]
 pub enum Likeness {
     /// Its couplings are negative too, and differ by little.
-    AllRows,
-    MostRows,
-    FewRows,
+    Close,
+    /// Most of its rows are so.
+    Mostly,
+    Loose,
 }
 
 /// Each takes over when a solve has been slow. The first is the quickest under a water table and the second on reservoir

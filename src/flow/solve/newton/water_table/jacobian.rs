@@ -88,7 +88,7 @@ impl WetJacobian {
         let settings = Settings { symmetric: false, precision, preconditioner: preconditioner_of(preconditioner) };
         let solver = Solver::new(
             couplings,
-            Some(Guide { couplings: guide, extra_sums, likeness: Likeness::AllRows }),
+            Some(Guide { couplings: guide, extra_sums, likeness: Likeness::Close }),
             &sums,
             settings,
         )?;
