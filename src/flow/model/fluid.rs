@@ -50,12 +50,12 @@ impl Fluid {
         if x.abs() > SERIES_RANGE { x.ln_1p() / self.compressibility } else { self.series(pseudo) }
     }
 
+    /// The same within [`SERIES_RANGE`]. Its terms go in pairs (Estrin's scheme), which do not wait for each other.
     #[inline(always)]
-    fn series(&self, pseudo: f64) -> f64 {
-        let (x, mut tail) = (self.compressibility * pseudo, 0.0);
-        for n in [9.0, 8.0, 7.0, 6.0, 5.0, 4.0, 3.0, 2.0] {
-            tail = 1.0 / n - x * tail;
-        }
+    pub fn series(&self, pseudo: f64) -> f64 {
+        let x = self.compressibility * pseudo;
+        let (pair, square) = (|n: f64| 1.0 / n - x * (1.0 / (n + 1.0)), x * x);
+        let tail = (pair(2.0) + square * pair(4.0)) + square * square * (pair(6.0) + square * pair(8.0));
         pseudo - pseudo * x * tail
     }
 

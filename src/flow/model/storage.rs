@@ -4,6 +4,7 @@ use super::aquifer::saturation::Yield;
 use super::fluid::{Fluid, SERIES_RANGE};
 use super::rock::{Rocks, at_centre};
 use crate::error::Result;
+use crate::kernels::simd;
 use crate::kernels::sums::{sum, tabulate};
 use crate::mesh::Mesh;
 use crate::parallel::Comm;
@@ -22,11 +23,13 @@ enum Pores {
 /// `exp(x) − 1`, by its series where that is exact.
 #[inline(always)]
 fn exp_m1(x: f64) -> f64 {
-    if x.abs() > SERIES_RANGE {
-        return x.exp_m1();
-    }
-    let inverse_factorials = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 1.0 / 2.0];
-    x + x * x * inverse_factorials.into_iter().fold(1.0 / 5040.0, |tail, term| term + x * tail)
+    if x.abs() > SERIES_RANGE { x.exp_m1() } else { series(x) }
+}
+
+#[inline(always)]
+fn series(x: f64) -> f64 {
+    let (pair, square) = (|first: f64, next: f64| 1.0 / first + x * (1.0 / next), x * x);
+    x + square * ((pair(2.0, 6.0) + square * pair(24.0, 120.0)) + square * square * pair(720.0, 5040.0))
 }
 
 #[inline(always)]
@@ -143,9 +146,27 @@ impl Storage {
         if let Pores::Rigid = self.pores {
             let (compressibility, cells) = (self.fluid.compressibility, pseudo.iter().zip(&self.pore_mass[first..]));
             cells.zip(stored).for_each(|((pseudo, mass), stored)| *stored = mass * (compressibility * pseudo));
-        } else {
+        } else if !self.fill_by_series(first, pseudo, stored) {
             (first..).zip(pseudo).zip(stored).for_each(|((cell, &pseudo), stored)| *stored = self.stored(cell, pseudo));
         }
+    }
+
+    /// The same without a branch, for compressible rock. Tells whether the series served every cell.
+    fn fill_by_series(&self, first: usize, pseudo: &[f64], stored: &mut [f64]) -> bool {
+        let Pores::Exponential(rock) = &self.pores else { return false };
+        simd::dispatch(
+            #[inline(always)]
+            || {
+                let (fluid, cells, mut is_far) =
+                    (self.fluid, self.pore_mass[first..].iter().zip(&rock[first..]), false);
+                for ((stored, &pseudo), (mass, rock)) in stored.iter_mut().zip(pseudo).zip(cells) {
+                    let (compressed, opening) = (fluid.compressibility * pseudo, rock * fluid.series(pseudo));
+                    *stored = mass * (compressed + (1.0 + compressed) * series(opening));
+                    is_far |= (compressed.abs() > SERIES_RANGE) | (opening.abs() > SERIES_RANGE);
+                }
+                !is_far
+            },
+        )
     }
 
     /// The derivative of [`Self::stored`].
