@@ -35,7 +35,7 @@ impl Holders {
         let first = comm.rank() / self.size * self.size;
         let group = first..comm.size().min(first + self.size);
         if self.size > before {
-            // A holder sends more messages than the others, so it is the rank that has sent the fewest.
+            // A holder sends more messages than the others, so it is the rank with the fewest neighbours.
             self.holder = group.clone().min_by_key(|&rank| partners[rank]).unwrap_or(first);
         }
         if comm.rank() == self.holder {

@@ -186,7 +186,7 @@ impl Neighbours {
 
     /// Files each face under its lowest vertex, then pairs the few faces of each vertex.
     fn join_faces(&mut self, piece: &Piece, counts: impl Fn(usize) -> bool + Copy) {
-        // Until they are filed, the slots hold those vertices.
+        // Until it is filed, each slot holds its face's lowest vertex. Where slots have no stride, `cell_of` has their cells.
         let mut cell_of = Vec::with_capacity(if self.starts.is_empty() { 0 } else { self.cells.len() });
         for cell in 0..piece.count() {
             let (first, vertices) = (self.slot(cell, 0), piece.vertices(cell));

@@ -81,13 +81,12 @@ impl Blocks {
                     }
                 }
                 run.each_corner(batch, &cells, |lane, k, cell, slot| {
-                    let (first_slot, start) = match batch.brick {
-                        true => (batch.slots.start, start + k * (slots + 1)),
-                        false => (first + lane * slots, values.len()),
-                    };
-                    if !batch.brick {
+                    let (first_slot, start) = if batch.brick {
+                        (batch.slots.start, start + k * (slots + 1))
+                    } else {
                         values.extend(local[k * (slots + 1)..][..=slots].iter().map(|entry| entry.0[lane]));
-                    }
+                        (first + lane * slots, values.len() - (slots + 1))
+                    };
                     corners[cell - cells.start][slot.corner as usize] = CornerRow {
                         run: index as u32,
                         first_slot: first_slot as u32,

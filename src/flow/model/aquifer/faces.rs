@@ -125,7 +125,8 @@ impl Faces {
         for (face, sub_faces) in method.open().owned_faces() {
             faces.openings.push(Opening { cell: face.cell(), slot: faces.slot_of(face), sub_faces });
         }
-        for ((face, parts, kept_face), halves) in method.ports().zip(halves.iter().cycle()) {
+        for (face, parts, kept_face) in method.ports() {
+            let halves = halves.as_ref().expect("only multipoint fluxes keep faces");
             let conductance = density / halves[face] / parts as f64;
             faces.ports.push(Port { cell: face.cell(), slot: faces.slot_of(face), kept_face, conductance });
         }
